@@ -12,6 +12,7 @@ from prost.errors import InputError
 from prost.video.convert import Converter
 from prost.video.decoding import DECODER_OPTIONS, Decoder, has_times
 from prost.video.frames import Frame
+from prost.video.pyav import open_input
 from prost.video.source import MAX_PIXELS, FileSource, too_large
 from prost.video.timeline import LOOK_AHEAD, Stamped, timed
 
@@ -48,12 +49,10 @@ class VideoFile(FileSource):
 
     def _open(self, file: BinaryIO) -> InputContainer:
         try:
-            return av.open(
+            return open_input(
                 _Named(file, self.path.suffix),
-                "r",
                 container_options=_OPEN_OPTIONS,
                 options=DECODER_OPTIONS,
-                metadata_errors="replace",
             )
         except (av.FFmpegError, OSError) as error:
             file.seek(4)

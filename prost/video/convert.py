@@ -5,6 +5,8 @@ import cv2
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
+from prost.video.pyav import reformat
+
 _UPRIGHT = (1, 0, 0, 0, 1)
 
 
@@ -30,7 +32,7 @@ class Converter:
         self._flip = {(True, False): 1, (False, True): 0, (True, True): -1}.get(mirrors)
 
     def __call__(self, frame: av.VideoFrame) -> np.ndarray:
-        converted = self._reformatter.reformat(frame, format=self._format, threads=1)
+        converted = reformat(self._reformatter, frame, self._format)
         image: np.ndarray = converted.to_ndarray()
         if self.transposes:
             image = cv2.transpose(image)

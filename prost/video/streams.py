@@ -12,6 +12,7 @@ import av
 
 from prost.threads import thread_limit
 from prost.video.live import FeedError, Picture
+from prost.video.pyav import open_input, reformat
 from prost.video.source import MAX_PIXELS
 
 SCHEMES = ("rtsp", "rtsps", "http", "https")
@@ -50,11 +51,10 @@ def read_stream(url: str, timeout: float) -> Generator[Picture, None, None]:
     name, rest = url.split(":", 1)
     waiting_since = monotonic()
     try:
-        with av.open(
+        with open_input(
             f"{name.lower()}:{rest}",
             container_options=_OPTIONS,
             timeout=timeout,
-            metadata_errors="replace",
         ) as container:
             for picture in _decode(container, timeout):
                 waiting_since = picture.arrived
@@ -100,7 +100,7 @@ def _decode(
             except av.FFmpegError:
                 continue  # a damaged packet; if all are, the deadline passes
             for frame in frames:
-                image = converter.reformat(frame, format="bgr24", threads=1).to_ndarray()
+                image = reformat(converter, frame, "bgr24").to_ndarray()
                 yield Picture(image, arrived, skipped=packets.take_skipped())
                 deadline = monotonic() + timeout
     finally:
