@@ -3,14 +3,13 @@
 import logging
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import event
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from prost_kernels import constants
@@ -20,9 +19,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # A plain literal is a double, and would make a whole loop run in double precision.
 f32: Any = np.float32
 
-# Without Numba's runtime a kernel cannot allocate, and slices cost no reference counting.
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of Numba's undocumented options that this release has. They only save time."""
+    try:
+        known = dir(numba.njit(lambda: None).targetdescr.options)
+    except AttributeError:
+        known = []
+    if missing := [name for name in options if name not in known]:
+        logging.getLogger("prost").warning(
+            "Numba %s lacks the option %s, so prost is slower. An older Numba has it.",
+            numba.__version__,
+            " and ".join(missing),
+        )
+    return {name: value for name, value in options.items() if name in known}
+
+
+# Without Numba's runtime a kernel cannot allocate, and slices cost no reference counting.
+_OPTIONS = {
+    "fastmath": True,
+    "error_model": "numpy",
+    **_if_known(_nrt=False, no_cfunc_wrapper=True),
+}
+_UNWRAPPED = _if_known(no_cpython_wrapper=True)
+_INLINED = _if_known(forceinline=True)
 
 # Numba renews a cached kernel only when its own file changes, so all the others go into its name.
 _SOURCES = (*sorted(Path(__file__).parent.glob("*.py")), Path(constants.__file__))
@@ -40,41 +60,48 @@ def kernel(function: Function) -> Function:
 
 def loop(function: Function) -> Function:
     """A part of a kernel. Python must not call it: it has no wrapper, which saves compile time."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_UNWRAPPED, **_OPTIONS)(function)
 
 
 def helper(function: Function) -> Function:
     """Like `loop`, but inlined into its caller."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(**_UNWRAPPED, **_INLINED, **_OPTIONS)(function)
 
 
-class _Notice(event.Listener):
-    """Explains the wait, the first time that a kernel is not in the cache."""
+def _explain_the_wait() -> None:
+    """Log a line the first time that a kernel is not in the cache."""
+    from numba.core import event
 
-    given = False
+    class Notice(event.Listener):
+        given = False
 
-    def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("prost_kernels."):
-            self.given = True
-            logging.getLogger("prost").info("Compiling the kernels, once. Give it half a minute.")
+        def on_start(self, compilation: Any) -> None:
+            with suppress(AttributeError, KeyError):
+                module = compilation.data["dispatcher"].py_func.__module__ or ""
+                if not self.given and module.startswith("prost_kernels."):
+                    self.given = True
+                    log = logging.getLogger("prost")
+                    log.info("Compiling the kernels, once. Give it half a minute.")
 
-    def on_end(self, compilation: Any) -> None:
-        pass
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
 
 
-event.register("numba:compile", _Notice())
+with suppress(ImportError, AttributeError, TypeError, ValueError):  # Numba may move its events
+    _explain_the_wait()
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
+def _reinterpret(source: Any, target: Any, llvm_type: ir.Type) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
+        return builder.bitcast(arguments[0], llvm_type)
 
     return intrinsic(lambda context, value: (target(source), generate))
 
 
-_bits = _reinterpret(numba.float32, numba.int32)
-_from_bits = _reinterpret(numba.int32, numba.float32)
+_bits = _reinterpret(numba.float32, numba.int32, ir.IntType(32))
+_from_bits = _reinterpret(numba.int32, numba.float32, ir.FloatType())
 
 
 @helper
@@ -141,17 +168,24 @@ def fill(target: np.ndarray, value: Any) -> None:
 
 
 @intrinsic
-def _positives(context: Any, line: Any, start: Any) -> Any:
-    """One bit for each of 16 values from ``start``. Numba unrolls so short a loop into scalars."""
+def _positives(context: Any, address: Any) -> Any:
+    """One bit for each of the 16 floats at ``address``. Numba would unroll so short a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         vector = ir.VectorType(ir.FloatType(), 16)
-        place = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        place = builder.inttoptr(arguments[0], vector.as_pointer())
         positive = builder.fcmp_ordered(">", builder.load(place, align=4), vector(None))
         return builder.zext(builder.bitcast(positive, ir.IntType(16)), ir.IntType(64))
 
-    return numba.int64(line, numba.int64), generate
+    return numba.int64(numba.int64), generate
+
+
+@intrinsic
+def _trailing_zeros(context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), generate
 
 
 @helper
@@ -161,9 +195,9 @@ def next_cell(line: np.ndarray, start: int, positive: bool) -> int:
     ``line`` is contiguous float32.
     """
     while start + 16 <= line.size:
-        found = _positives(line, start) ^ (0 if positive else 0xFFFF)
+        found = _positives(np.int64(line.ctypes.data) + 4 * start) ^ (0 if positive else 0xFFFF)
         if found:
-            return start + trailing_zeros(found)
+            return start + _trailing_zeros(found)
         start += 16
     while start < line.size and (line[start] > 0) != positive:
         start += 1

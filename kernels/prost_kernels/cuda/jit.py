@@ -9,6 +9,8 @@ Rules that make a kernel right on a GPU, where programs run in any order:
 """
 
 import inspect
+import logging
+import os
 import zlib
 from pathlib import Path
 from typing import Any
@@ -28,9 +30,21 @@ def kernel(function: Any) -> Any:
     variable = [name for name, p in parameters.items() if p.annotation is not tl.constexpr]
     jitted = triton.jit(function, do_not_specialize=variable)
     if isinstance(jitted, triton.JITFunction):  # and not interpreted
-        # Triton's cache goes by the source, and would miss a change of the constants.
-        jitted._unsafe_update_src(f"{jitted.src}# constants {_VERSION:08x}\n")
+        _tie_to_constants(jitted)
     return jitted
+
+
+def _tie_to_constants(jitted: Any) -> None:
+    """Triton's cache goes by the source, and would miss a change of the constants."""
+    try:
+        jitted._unsafe_update_src(f"{jitted.src}# constants {_VERSION:08x}\n")
+    except (AttributeError, TypeError):  # it is private, and nothing public does the same
+        if os.environ.get("TRITON_ALWAYS_COMPILE") != "1":
+            os.environ["TRITON_ALWAYS_COMPILE"] = "1"
+            logging.getLogger("prost").warning(
+                "Triton %s compiles the kernels at every start. An older one caches them.",
+                triton.__version__,
+            )
 
 
 @triton.jit
