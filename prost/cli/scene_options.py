@@ -4,7 +4,7 @@ A command decorated with ``@scene_options(activity_interval=1)`` gets one argume
 
     scene.check_save_model(overwrite=overwrite)
     subtractor = model.subtractor(scene.load_model)
-    roi = scene.region(source.frame_shape)  # None without --roi
+    roi = scene.region(source.frame_shape)  # None without --roi and --exclude
     claim_folder(folder, (..., *SCENE_FILES), overwrite=overwrite, inputs=[..., *scene.inputs()])
     sinks = scene.sinks(folder, source.frame_rate)  # empty if nothing is asked for
     run(source, subtractor, sinks, roi=roi, freeze=scene.freeze)
@@ -43,18 +43,19 @@ _KINDS = ("masks", "overlay", "foreground", "background")
 class SceneOptions:
     recording: Recording
     roi: tuple[str, ...]
+    exclude: tuple[str, ...]
     load_model: Path | None
     save_model: Path | None
     freeze: bool
 
     def inputs(self) -> list[Path]:
         """The files that these options read, which results must not replace."""
-        return [*map(Path, self.roi), *([self.load_model] if self.load_model else [])]
+        return [*map(Path, self.roi + self.exclude), *filter(None, [self.load_model])]
 
     def region(self, frame_shape: Sequence[int]) -> "np.ndarray | None":
         from prost.events.roi import Roi
 
-        return Roi(self.roi).mask(frame_shape) if self.roi else None
+        return Roi(self.roi, self.exclude).mask(frame_shape) if self.roi or self.exclude else None
 
     def sinks(self, folder: Path, frame_rate: float) -> "list[SceneRecorder]":
         from prost.events.recorder import SceneRecorder
@@ -89,6 +90,7 @@ class SceneOptions:
             **dataclasses.asdict(self.recording),
             "min_size": str(self.recording.min_size),
             "roi": list(self.roi),
+            "exclude": list(self.exclude),
             "load_model": self.load_model and str(self.load_model),
             "save_model": self.save_model and str(self.save_model),
             "freeze": self.freeze,
@@ -145,6 +147,12 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             metavar="REGION",
             help="Look only here: a mask image (white inside), a JSON file of polygons, or points "
             'such as "10,10 200,10 100,150". Repeatable.',
+        ),
+        click.option(
+            "--exclude",
+            multiple=True,
+            metavar="REGION",
+            help="Do not look here. In the forms of --roi. Repeatable.",
         ),
         click.option("--boxes", is_flag=True, help="Write the objects of each frame."),
         click.option("--events", is_flag=True, help="Write motion events with their times."),

@@ -17,29 +17,47 @@ MAX_POLYGON_FILE_BYTES = 16 * 2**20  # LabelMe embeds the picture
 _MAX_COORDINATE = 100_000
 _POLYGON_FORM = "A polygon is three or more points, such as [[10, 10], [200, 10], [100, 150]]."
 
+_Shape = np.ndarray | list[np.ndarray]  # a mask, or polygons
+
 
 class Roi:
-    """The union of mask images, JSON files of polygons, and polygons such as ``0,0 9,0 9,9``."""
+    """The union of ``parts``, or else the whole frame, less the union of ``excluded``.
 
-    def __init__(self, parts: Sequence[str]) -> None:
-        self._parts = [(part, _read(part)) for part in parts]
+    Each is a mask image, a JSON file of polygons, or a polygon such as ``0,0 9,0 9,9``.
+    """
+
+    def __init__(self, parts: Sequence[str], excluded: Sequence[str] = ()) -> None:
+        self._parts = [(part, _read(part, "--roi")) for part in parts]
+        self._excluded = [(part, _read(part, "--exclude")) for part in excluded]
 
     def mask(self, frame_shape: Sequence[int]) -> np.ndarray:
         """255 inside and 0 outside, at the frame's size."""
         height, width = frame_shape[:2]
-        union = np.zeros((height, width), np.uint8)
-        for name, part in self._parts:
-            if isinstance(part, np.ndarray):
-                inside = _fit(name, part, width, height)
-            else:
-                inside = _fill(part, width, height)
-            if not inside.any():
-                raise InputError(
-                    f"{name}: the region covers nothing of the {width}x{height} frame. "
-                    "Masks are white inside; points are x,y from the top left."
-                )
-            union |= inside
-        return union
+        inside = ~_union(self._excluded, width, height)
+        if self._parts:
+            inside &= _union(self._parts, width, height)
+        if not inside.any():
+            raise InputError(
+                f"--exclude leaves nothing of the {width}x{height} frame to look at. "
+                "Masks are white where they exclude."
+            )
+        return inside
+
+
+def _union(parts: Sequence[tuple[str, _Shape]], width: int, height: int) -> np.ndarray:
+    union = np.zeros((height, width), np.uint8)
+    for name, part in parts:
+        if isinstance(part, np.ndarray):
+            inside = _fit(name, part, width, height)
+        else:
+            inside = _fill(part, width, height)
+        if not inside.any():
+            raise InputError(
+                f"{name}: the region covers nothing of the {width}x{height} frame. "
+                "Masks are white inside; points are x,y from the top left."
+            )
+        union |= inside
+    return union
 
 
 def same_proportions(shape: Sequence[int], other: Sequence[int]) -> bool:
@@ -47,14 +65,15 @@ def same_proportions(shape: Sequence[int], other: Sequence[int]) -> bool:
     return abs(shape[1] * other[0] / (shape[0] * other[1]) - 1) <= 0.02
 
 
-def _read(part: str) -> np.ndarray | list[np.ndarray]:
+def _read(part: str, option: str) -> _Shape:
     if "," in part and re.fullmatch(r"[-+\d.,;\s]+", part):
         try:
             points = re.split(r"[;\s]+", re.sub(r"\s*,\s*", ",", part).strip("; "))
             return [_polygon([point.split(",") for point in points])]
         except ValueError:
             raise SettingsError(
-                f'--roi {part}: expected three or more x,y points, such as "10,10 200,10 100,150".'
+                f"{option} {part}: expected three or more x,y points, "
+                'such as "10,10 200,10 100,150".'
             ) from None
     path = Path(part)
     if path.suffix.lower() not in IMAGE_SUFFIXES:

@@ -212,6 +212,16 @@ def test_region_and_events(video):
     assert json.loads(Path("out/events.jsonl").read_text())["start"] == pytest.approx(0.4, abs=0.1)
 
 
+def test_excluded_region_is_taken_out_of_the_region_of_interest(video):
+    left, top = "0,0 31,0 31,47 0,47", "0,0 63,0 63,23 0,23"
+    segment(video, "-o", "out", "--roi", left, "--exclude", top)
+    masks = np.array([read_image(path) for path in Path("out/masks").iterdir()])
+    assert masks[:, 24:, :32].any()
+    assert not masks[:, :24].any() and not masks[..., 32:].any()
+    assert "nothing" in segment(video, "-o", "a", "--roi", top, "--exclude", top, status=1).stderr
+    assert "--exclude 1,2" in segment(video, "-o", "a", "--exclude", "1,2", status=2).stderr
+
+
 def test_saved_model_is_used_and_one_of_another_size_costs_no_results(video):
     segment(video, "-o", "out", "--save-model", "model.npz", "--set", "sensitivity=0.7")
     segment(video, "-o", "out", "--load-model", "model.npz", "--freeze", "--overwrite")
