@@ -84,6 +84,13 @@ def _size(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple
     metavar="SECONDS",
     help="Silence after which a stream counts as lost.",
 )
+@click.option(
+    "--ca-file",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Trust these certificates (PEM), such as the camera's own.",
+)
+@click.option("--insecure", is_flag=True, help="Accept any certificate from the camera.")
 @click.option("--no-preview", is_flag=True, help="Serve no page.")
 @click.option("--no-browser", is_flag=True, help="Serve the page, but do not open it.")
 @click.option(
@@ -124,6 +131,8 @@ def live(
     size: tuple[int, int] | None,
     fps: float | None,
     timeout: float,
+    ca_file: Path | None,
+    insecure: bool,
     no_preview: bool,
     no_browser: bool,
     host: str,
@@ -135,9 +144,10 @@ def live(
 ) -> None:
     """Segment a camera as it runs, with a preview in the browser.
 
-    SOURCE is a camera's index (0 is the first) or device, an rtsp:// or http:// address, or a video
-    file, which is played in real time. The variable PROST_SOURCE can hold it instead, which keeps
-    a password out of the list of processes. Stop with Ctrl-C.
+    SOURCE is a camera's index (0 is the first) or device, an address (rtsp, http, rtmp, srt, udp,
+    tcp), - for standard input, or a video file, which is played in real time. The variable
+    PROST_SOURCE can hold it instead, which keeps a password out of the list of processes. Stop
+    with Ctrl-C.
     """
     if folder is None and (asked := [*kinds, *scene.recording.names()]):
         raise click.UsageError(f"Give a folder with -o DIR to write {' and '.join(asked)}.")
@@ -159,7 +169,9 @@ def live(
             from prost.preview.server import Preview
 
             preview = stack.enter_context(closing(Preview(host, port, token)))
-        frames = open_live(source, stop, size=size, rate=fps, timeout=timeout)
+        frames = open_live(
+            source, stop, size=size, rate=fps, timeout=timeout, ca_file=ca_file, insecure=insecure
+        )
         stack.callback(frames.close)
         files = [frames.file.path] if isinstance(frames, Playback) else []
         if scene.save_model and any(scene.save_model.resolve() == file.resolve() for file in files):

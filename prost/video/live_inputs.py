@@ -10,7 +10,7 @@ from prost.video.address import redact, scheme
 from prost.video.camera import read_camera
 from prost.video.inputs import open_source
 from prost.video.live import LiveSource, Playback, Reconnecting
-from prost.video.streams import SCHEMES, read_stream
+from prost.video.streams import SCHEMES, PacketHook, read_stream
 
 
 def open_live(
@@ -20,6 +20,9 @@ def open_live(
     size: tuple[int, int] | None = None,
     rate: float | None = None,
     timeout: float = 5.0,
+    ca_file: Path | None = None,
+    insecure: bool = False,
+    on_packet: PacketHook | None = None,
 ) -> LiveSource:
     """Open a source and wait for its first frame. Only cameras can be asked for a ``size``."""
     if is_camera(text):
@@ -29,7 +32,8 @@ def open_live(
     if (protocol := scheme(text)) is not None:
         if protocol not in SCHEMES:
             raise SettingsError(f"{redact(text)}: an address starts with {', '.join(SCHEMES)}.")
-        return Reconnecting(redact(text), partial(read_stream, text, timeout), stop, rate)
+        feed = partial(read_stream, text, timeout, ca_file, insecure, on_packet)
+        return Reconnecting(redact(text), feed, stop, rate)
     if redact(text) != text and not os.path.exists(text):  # noqa: PTH110 (Path's can raise)
         raise InputError(
             f"{redact(text)}: no such file. The address of a stream starts with rtsp:// or http://."

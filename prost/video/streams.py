@@ -3,7 +3,8 @@
 import errno
 import threading
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from pathlib import Path
 from time import monotonic
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,12 +16,13 @@ from prost.video.live import FeedError, Picture
 from prost.video.pyav import open_input, reformat
 from prost.video.source import MAX_PIXELS
 
+PacketHook = Callable[[av.Packet, float], None]
+
 SCHEMES = ("rtsp", "rtsps", "http", "https")
 
 _OPTIONS = {
     "protocol_whitelist": "http,https,httpproxy,tcp,tls,rtp,udp,crypto",  # never a local file
     "rtsp_flags": "prefer_tcp",  # UDP loses packets, which smears the picture and looks like motion
-    "allowed_media_types": "video",
     "analyzeduration": "200000",  # microseconds; FFmpeg would study the stream for five seconds
     "fpsprobesize": "0",
 }
@@ -39,7 +41,13 @@ _CAUSES: dict[type, str] = {
 }
 
 
-def read_stream(url: str, timeout: float) -> Generator[Picture, None, None]:
+def read_stream(
+    url: str,
+    timeout: float,
+    ca_file: Path | None = None,
+    insecure: bool = False,
+    on_packet: PacketHook | None = None,
+) -> Generator[Picture, None, None]:
     """The pictures of one connection. ``timeout`` is the longest silence, in seconds."""
     try:
         if not urlsplit(url).hostname or urlsplit(url).port == 0:
@@ -49,14 +57,18 @@ def read_stream(url: str, timeout: float) -> Generator[Picture, None, None]:
             "not a valid address. In a password, write / ? # [ ] as %2F %3F %23 %5B %5D."
         ) from None
     name, rest = url.split(":", 1)
+    options = _OPTIONS | {"allowed_media_types": "video+audio" if on_packet else "video"}
+    if name.lower().endswith("s"):
+        options["tls_verify"] = "0" if insecure else "1"
+        options |= {"ca_file": str(ca_file)} if ca_file else {}
     waiting_since = monotonic()
     try:
         with open_input(
             f"{name.lower()}:{rest}",
-            container_options=_OPTIONS,
+            container_options=options,
             timeout=timeout,
         ) as container:
-            for picture in _decode(container, timeout):
+            for picture in _decode(container, timeout, on_packet):
                 waiting_since = picture.arrived
                 yield picture
     except av.FFmpegError as error:
@@ -78,7 +90,7 @@ def _silence(timeout: float) -> str:
 
 
 def _decode(
-    container: av.container.InputContainer, timeout: float
+    container: av.container.InputContainer, timeout: float, on_packet: PacketHook | None
 ) -> Generator[Picture, None, None]:
     if not container.streams.video or container.streams.video[0].codec_context is None:
         raise FeedError("there is no video in it that can be decoded. Check the stream's address.")
@@ -90,7 +102,7 @@ def _decode(
     decoder.thread_count = thread_limit() or 0
     decoder.options = {"max_pixels": str(MAX_PIXELS)}
     converter = av.video.reformatter.VideoReformatter()
-    packets = _Packets(container, stream.index)
+    packets = _Packets(container, stream.index, on_packet)
     deadline = monotonic() + _KEY_FRAME_PATIENCE * timeout
     try:
         while item := packets.take(deadline, timeout):
@@ -110,7 +122,13 @@ def _decode(
 class _Packets:
     """Empties the network's buffers on a thread, so that a slow decoder skips and does not lag."""
 
-    def __init__(self, container: av.container.InputContainer, stream_index: int) -> None:
+    def __init__(
+        self,
+        container: av.container.InputContainer,
+        stream_index: int,
+        on_packet: PacketHook | None,
+    ) -> None:
+        self._on_packet = on_packet
         self._waiting: deque[tuple[Any, float]] = deque()
         self._changed = threading.Condition()
         self._skipped = 0
@@ -143,12 +161,16 @@ class _Packets:
         self._thread.join()
 
     def _read(self, container: av.container.InputContainer, stream_index: int) -> None:
+        wanted = {stream_index, *(sound.index for sound in container.streams.audio[:1])}
         try:
             for packet in container.demux():  # all streams, to get here while only sound comes
                 if self._unwanted:
                     break
+                now = monotonic()
+                if self._on_packet and packet.size and packet.stream_index in wanted:
+                    self._on_packet(packet, now)
                 if packet.size and packet.stream_index == stream_index:
-                    self._add(packet, monotonic())
+                    self._add(packet, now)
         except av.FFmpegError as error:
             self._error = error
         finally:
