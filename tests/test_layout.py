@@ -20,7 +20,7 @@ LAYERS = [
     {"demo", "preview"},
     {"benchmark", "live"},
     {"results"},
-    {"pipeline", "events", "offline", "series"},
+    {"pipeline", "events", "messages", "offline", "series"},
     {"subtractor", "video"},
     {"model"},
     {"backends"},

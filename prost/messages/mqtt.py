@@ -1,0 +1,195 @@
+"""A camera's state on an MQTT broker, announced in the way that Home Assistant discovers."""
+
+import json
+import re
+import secrets
+import sys
+import threading
+import zlib
+from collections import deque
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import unquote
+
+from prost import __version__
+from prost.errors import ProstError, SettingsError
+from prost.messages.receiver import (
+    Receiver,
+    Record,
+    Undelivered,
+    cannot_connect,
+    host_and_port,
+    split_address,
+)
+
+TIMEOUT_SECONDS = 10.0
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_KEEPALIVE_SECONDS = 20  # the broker sends the last will after one and a half of these
+_FRESH_SECONDS = 60  # older motion is history, and must not switch on a light
+_DISCOVERY = "homeassistant"
+_STATES = {
+    "motion_start": ("motion", "ON"),
+    "motion_end": ("motion", "OFF"),
+    "source_lost": ("availability", "offline"),
+    "source_back": ("availability", "online"),
+}
+
+
+class Mqtt(Receiver):
+    """Only records ask for a receipt. All else is retained, and sent anew with each connection."""
+
+    def __init__(self, url: str, camera: str) -> None:
+        parts = split_address(url, "--mqtt", _PORTS)
+        self.name = f"broker {parts.scheme}://{host_and_port(parts)}"
+        self._address = parts.hostname or "", parts.port or _PORTS[parts.scheme]
+        self._camera = camera
+        self._base = unquote(parts.path).strip("/") or f"prost/{_identifier(camera)}"
+        if parts.query or parts.fragment or re.search(r"[+#\0]|^\$", self._base):
+            raise SettingsError(
+                "--mqtt: the path is a topic, which cannot hold + # ? or a first $."
+            )
+        self._retained: dict[str, str | bytes] = {"motion": "OFF", "availability": "online"}
+        self._changed = threading.Condition()
+        self._connected = self._closing = False
+        self._trouble: str | None = None
+        self._receipts: deque[int] = deque(maxlen=100)
+        self._sent: tuple[Record, int] | None = None  # the last record, and its number in paho
+        self._client = _new_client()
+        self._client.will_set(f"{self._base}/availability", "offline", qos=1, retain=True)
+        if parts.username is not None:
+            password = parts.password and unquote(parts.password)
+            self._client.username_pw_set(unquote(parts.username), password)
+        if parts.scheme == "mqtts":
+            self._client.tls_set()
+
+    def open(self, report: Callable[[str | None], None]) -> None:
+        self._report = report
+        client = self._client
+        client.on_connect = lambda _, data, flags, reason, properties: self._answered(reason)
+        # paho passes no cause, but calls this while it is handling the exception.
+        client.on_connect_fail = lambda *_: self._down(cannot_connect(sys.exception()))
+        client.on_disconnect = lambda *_: self._down(self._trouble or "the connection was lost")
+        client.on_publish = lambda _, data, number, *rest: self._confirmed(number)
+        client.on_message = lambda _, data, message: self._home_assistant_is(message.payload)
+        client.connect_async(*self._address, _KEEPALIVE_SECONDS)
+        client.loop_start()
+
+    def note(self, record: Record) -> None:
+        topic, state = _STATES[record["type"]]
+        self._retained[topic] = state
+
+    def show(self, jpeg: bytes) -> None:
+        first = "picture" not in self._retained
+        self._retained["picture"] = jpeg
+        if first:  # the others go with their messages
+            self._publish("picture", jpeg)
+
+    def deliver(self, record: Record) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._connected or self._trouble, TIMEOUT_SECONDS)
+        if not self._connected:
+            raise Undelivered(self._trouble or f"no answer within {TIMEOUT_SECONDS:g} s")
+        # paho repeats what it has once taken, so a second try only waits.
+        if self._sent is None or self._sent[0] is not record:
+            self._sent = record, self._send(record)
+        number = self._sent[1]
+        with self._changed:
+            self._changed.wait_for(
+                lambda: number in self._receipts or not self._connected, TIMEOUT_SECONDS
+            )
+            if number not in self._receipts:
+                raise Undelivered(self._trouble or f"no receipt within {TIMEOUT_SECONDS:g} s")
+
+    def close(self) -> None:
+        self._closing = True
+        # A proper goodbye cancels the last will.
+        self._publish("motion", "OFF")
+        self._publish("availability", "offline")
+        self._client.disconnect()
+        # paho would wait for as long as a silent broker keeps it waiting.
+        stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopping.start()
+        stopping.join(2)
+
+    def _send(self, record: Record) -> int:
+        topic, state = _STATES[record["type"]]
+        age = datetime.now(UTC) - datetime.fromisoformat(record["utc"])
+        fresh = age.total_seconds() < _FRESH_SECONDS
+        # The picture first, so that whatever the state sets off finds the right one.
+        if fresh and topic == "motion" and "picture" in self._retained:
+            self._publish("picture", self._retained["picture"])
+        self._publish(topic, state if fresh else self._retained[topic])
+        number: int = self._client.publish(f"{self._base}/event", json.dumps(record), qos=1).mid
+        return number
+
+    def _publish(self, topic: str, payload: str | bytes) -> None:
+        self._client.publish(f"{self._base}/{topic}", payload, retain=True)
+
+    def _answered(self, reason: Any) -> None:
+        if reason.is_failure:
+            self._down(f"it refused the connection ({reason}); check the user and password")
+            return
+        self._client.subscribe(f"{_DISCOVERY}/status")
+        self._announce()
+        for topic, payload in list(self._retained.items()):
+            self._publish(topic, payload)
+        self._set_connection(None)
+
+    def _down(self, cause: str) -> None:
+        if not self._closing:
+            self._set_connection(cause)
+
+    def _set_connection(self, trouble: str | None) -> None:
+        with self._changed:
+            self._connected, self._trouble = trouble is None, trouble
+            self._changed.notify_all()
+        self._report(trouble)
+
+    def _confirmed(self, number: int) -> None:
+        with self._changed:
+            self._receipts.append(number)
+            self._changed.notify_all()
+
+    def _home_assistant_is(self, status: bytes) -> None:
+        if status == b"online":
+            self._announce()
+
+    def _announce(self) -> None:
+        device = "prost_" + _identifier(self._base.removeprefix("prost/"))
+        shared = {
+            "availability_topic": f"{self._base}/availability",
+            "device": {"identifiers": [device], "name": self._camera, "model": "prost live"},
+            "origin": {"name": "prost", "sw_version": __version__},
+        }
+        motion = {"name": "Motion", "device_class": "motion", "state_topic": f"{self._base}/motion"}
+        picture = {"name": "Last motion", "topic": f"{self._base}/picture"}
+        for kind, part, entity in (
+            ("binary_sensor", "motion", motion),
+            ("camera", "picture", picture),
+        ):
+            config = json.dumps({**entity, "unique_id": f"{device}_{part}", **shared})
+            self._client.publish(f"{_DISCOVERY}/{kind}/{device}/{part}/config", config, retain=True)
+
+
+def _new_client() -> Any:
+    try:
+        from paho.mqtt.client import Client
+        from paho.mqtt.enums import CallbackAPIVersion
+    except ImportError:
+        raise ProstError(
+            "--mqtt needs paho-mqtt 2, the extra [mqtt]. Install it: pip install 'paho-mqtt>=2'"
+        ) from None
+    # Under one identifier, two cameras would throw each other off the broker.
+    client = Client(CallbackAPIVersion.VERSION2, f"prost{secrets.token_hex(8)}")
+    client.reconnect_delay_set(1, 15)
+    client.max_queued_messages_set(20)
+    return client
+
+
+def _identifier(name: str) -> str:
+    """In the letters that Home Assistant allows. A checksum keeps other scripts apart."""
+    plain = re.sub(r"[^a-z0-9_-]+", "_", name.lower()).strip("_")
+    if plain and name.isascii():
+        return plain
+    return f"{plain}_{zlib.crc32(name.encode(errors='replace')):08x}".lstrip("_")

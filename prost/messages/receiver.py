@@ -1,0 +1,80 @@
+"""What every kind of receiver has in common."""
+
+import os
+import re
+import ssl
+from collections.abc import Callable, Collection
+from typing import Any
+from urllib.parse import SplitResult, urlsplit
+
+from prost.errors import SettingsError
+
+Record = dict[str, Any]
+
+TOLD = ("motion_start", "motion_end", "source_lost", "source_back")
+
+
+class Undelivered(Exception):
+    """The text says why, and holds no password or token.
+
+    A receiver that is there but will not take this message sets ``tries``, after which the message
+    makes way for the next. Without it, the message waits for the receiver to come back.
+    """
+
+    def __init__(self, cause: str, *, tries: int | None = None) -> None:
+        super().__init__(cause)
+        self.tries = tries
+
+
+class Receiver:
+    """Making one checks its address, and contacts nobody."""
+
+    name: str  # safe to show
+
+    def open(self, report: Callable[[str | None], None]) -> None:
+        """One that keeps a connection tells ``report`` why it is down, or None when it is up."""
+
+    def note(self, record: Record) -> None:
+        """Hear of a message as it happens, which may be long before its turn. Must not block."""
+
+    def show(self, jpeg: bytes) -> None:
+        """Take the newest picture. Must not block."""
+
+    def deliver(self, record: Record) -> None:
+        """Return once the message has been taken, or raise ``Undelivered``."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """May be called while ``deliver`` is still waiting on another thread."""
+
+
+def split_address(url: str, option: str, schemes: Collection[str]) -> SplitResult:
+    """The parts of ``url``. The error does not quote it: any part of it may be a secret."""
+    try:
+        parts = urlsplit(url.strip())
+        # An unencoded / ? or # in a password makes the user look like the host.
+        cut_short = parts.username is None and re.match(r"\w+://[^/:]*:\d*[/?#][^/=]*@", url)
+        if parts.scheme in schemes and parts.hostname and parts.port != 0 and not cut_short:
+            parts.hostname.encode("idna")
+            return parts
+    except ValueError:
+        pass
+    starts = " or ".join(f"{scheme}://" for scheme in schemes)
+    raise SettingsError(
+        f"{option}: not a valid address. It starts with {starts} and a host. "
+        "In a password, write / ? # [ ] as %2F %3F %23 %5B %5D."
+    )
+
+
+def host_and_port(parts: SplitResult) -> str:
+    return parts.netloc.rpartition("@")[2]
+
+
+def cannot_connect(error: BaseException | None) -> str:
+    if isinstance(error, ssl.CertificateError):
+        return "its certificate is not trusted; name your own authority's in SSL_CERT_FILE"
+    if isinstance(error, ssl.SSLError):
+        return "no TLS connection could be made"
+    if number := getattr(error, "errno", None):
+        return f"cannot connect: {os.strerror(number) if number > 0 else 'the host is unknown'}"
+    return "cannot connect"
