@@ -34,7 +34,7 @@ class Roi:
         """255 inside and 0 outside, at the frame's size."""
         height, width = frame_shape[:2]
         inside = ~_union(self._excluded, width, height)
-        if self._parts:
+        if any(len(part) for _, part in self._parts):
             inside &= _union(self._parts, width, height)
         if not inside.any():
             raise InputError(
@@ -42,6 +42,27 @@ class Roi:
                 "Masks are white where they exclude."
             )
         return inside
+
+    def polygons(self, frame_shape: Sequence[int]) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Those to watch and those to exclude, in pixels. Mask images are not among them."""
+        height, width = frame_shape[:2]
+
+        def among(parts: Sequence[tuple[str, _Shape]]) -> list[np.ndarray]:
+            lists = [part for _, part in parts if isinstance(part, list)]
+            return [_in_pixels(points, width, height) for part in lists for points in part]
+
+        return among(self._parts), among(self._excluded)
+
+    def with_polygons(self, watched: Sequence[Any], excluded: Sequence[Any]) -> "Roi":
+        """The same mask images with other polygons. A malformed one is a ``ValueError``."""
+        roi = Roi(())
+        for new, old, polygons in (
+            (roi._parts, self._parts, watched),
+            (roi._excluded, self._excluded, excluded),
+        ):
+            new += [(name, part) for name, part in old if isinstance(part, np.ndarray)]
+            new.append(("The drawing", [_polygon(points) for points in polygons]))
+        return roi
 
 
 def _union(parts: Sequence[tuple[str, _Shape]], width: int, height: int) -> np.ndarray:
@@ -51,7 +72,7 @@ def _union(parts: Sequence[tuple[str, _Shape]], width: int, height: int) -> np.n
             inside = _fit(name, part, width, height)
         else:
             inside = _fill(part, width, height)
-        if not inside.any():
+        if len(part) and not inside.any():
             raise InputError(
                 f"{name}: the region covers nothing of the {width}x{height} frame. "
                 "Masks are white inside; points are x,y from the top left."
@@ -107,6 +128,8 @@ def _read_polygons(path: Path) -> list[np.ndarray]:
 
 
 def _polygons(content: Any) -> list[np.ndarray]:
+    if content == {"polygons": []}:  # as the live page saves it once the last one is removed
+        return []
     if isinstance(content, dict):
         content = content.get("polygons", content.get("shapes"))
     if not isinstance(content, list) or not content:
@@ -140,10 +163,12 @@ def _polygon(points: Any) -> np.ndarray:
 def _fill(polygons: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
     mask = np.zeros((height, width), np.uint8)
     for points in polygons:  # one by one: in a single call, overlaps would cancel
-        if points.max() <= 1:
-            points = points * (width - 1, height - 1)
-        cv2.fillPoly(mask, [points.round().astype(np.int32)], (255,))
+        cv2.fillPoly(mask, [_in_pixels(points, width, height).round().astype(np.int32)], (255,))
     return mask
+
+
+def _in_pixels(points: np.ndarray, width: int, height: int) -> np.ndarray:
+    return points * (width - 1, height - 1) if points.max() <= 1 else points
 
 
 def _fit(name: str, mask: np.ndarray, width: int, height: int) -> np.ndarray:
