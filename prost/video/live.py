@@ -27,13 +27,18 @@ class Picture:
     arrived: float  # by `time.monotonic`
     duration: float | None = None  # None if only the arrivals tell
     skipped: int = 0  # frames before it that there was no time to decode
+    polled: bool = False  # it was fetched at the wanted rate, so it is never one too many
 
 
 class FeedError(InputError):
     """Why a camera or stream gives no frames. The message has no name in it, nor a password."""
 
 
-Feed = Callable[[], Generator[Picture, None, None]]
+class Silence(FeedError):
+    """No picture has come for too long. A feed that goes on waiting yields this."""
+
+
+Feed = Callable[[], Generator[Picture | Silence, None, None]]
 
 
 class LiveSource:
@@ -99,7 +104,7 @@ class LiveSource:
             self._changed.notify()
 
     def _offer(self, picture: Picture) -> None:
-        if picture.arrived < self._due - self._spacing / 4:
+        if picture.arrived < self._due - self._spacing / 4 and not picture.polled:
             return
         self._due = max(self._due, picture.arrived - self._spacing / 4) + self._spacing
         with self._changed:
@@ -172,13 +177,10 @@ class Reconnecting(LiveSource):
         pause = FIRST_RETRY_SECONDS
         while True:
             try:
-                self._read_until_lost()
+                self._read()
+                raise FeedError("the stream has ended.")
             except FeedError as error:
-                if not self.frame_shape:
-                    raise InputError(f"{self.name}: {error}") from None
-                if self.connected and not self._closed.is_set():
-                    self.connected = False
-                    self.notify("source_lost", f"{self.name}: {error} Reconnecting.")
+                self._lose(error, "Reconnecting.")
             if self._last_arrival is not None:
                 if self._last_arrival - self._connected_at > _HEALTHY_SECONDS:
                     pause = FIRST_RETRY_SECONDS
@@ -190,11 +192,22 @@ class Reconnecting(LiveSource):
                 return
             pause = min(2 * pause, LAST_RETRY_SECONDS)
 
-    def _read_until_lost(self) -> None:
+    def _lose(self, cause: FeedError, remedy: str) -> None:
+        if not self.frame_shape:
+            raise InputError(f"{self.name}: {cause}") from None
+        if self.connected and not self._closed.is_set():
+            self.connected = False
+            self.notify("source_lost", f"{self.name}: {cause} {remedy}")
+
+    def _read(self) -> None:
         with closing(self._feed()) as pictures:
             for picture in pictures:
                 if self._closed.is_set():
                     return
+                if isinstance(picture, Silence):
+                    self._lose(picture, "Waiting.")
+                    self._last_arrival = None
+                    continue
                 self.frame_shape = self.frame_shape or picture.image.shape
                 if self._last_arrival is None:
                     self._connected_at = picture.arrived
@@ -203,4 +216,15 @@ class Reconnecting(LiveSource):
                     self.reconnects += 1
                     self.notify("source_back", f"{self.name}: connected again.")
                 self._offer(picture)
-        raise FeedError("the stream has ended.")
+
+
+class Piped(Reconnecting):
+    """A feed that cannot be reopened. It ends as a file does."""
+
+    def _receive(self) -> None:
+        try:
+            self._read()
+            if not self.frame_shape:
+                raise FeedError("it ended before the first frame.")
+        except FeedError as error:
+            raise InputError(f"{self.name}: {error}") from None

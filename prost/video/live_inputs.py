@@ -7,10 +7,11 @@ from pathlib import Path
 
 from prost.errors import InputError, SettingsError
 from prost.video.address import redact, scheme
-from prost.video.camera import read_camera
+from prost.video.camera import ask_permission, read_camera
 from prost.video.inputs import open_source
-from prost.video.live import LiveSource, Playback, Reconnecting
-from prost.video.streams import SCHEMES, PacketHook, read_stream
+from prost.video.live import FeedError, LiveSource, Piped, Playback, Reconnecting
+from prost.video.streams import SCHEMES, PacketHook, Request, Trust, stream_feed
+from prost.video.streams.stdin import read_standard_input
 
 
 def open_live(
@@ -25,14 +26,21 @@ def open_live(
     on_packet: PacketHook | None = None,
 ) -> LiveSource:
     """Open a source and wait for its first frame. Only cameras can be asked for a ``size``."""
+    request = Request(timeout, rate, Trust(ca_file, insecure=insecure), on_packet)
+    if text == "-":
+        return Piped("standard input", partial(read_standard_input, request), stop, rate)
     if is_camera(text):
         camera = int(text) if text.isdecimal() else text
         name = f"camera {text}" if text.isdecimal() else text
+        ask_permission(camera)
         return Reconnecting(name, partial(read_camera, camera, size, rate), stop, rate)
     if (protocol := scheme(text)) is not None:
         if protocol not in SCHEMES:
             raise SettingsError(f"{redact(text)}: an address starts with {', '.join(SCHEMES)}.")
-        feed = partial(read_stream, text, timeout, ca_file, insecure, on_packet)
+        try:
+            feed = stream_feed(text, request)
+        except FeedError as error:
+            raise InputError(f"{redact(text)}: {error}") from None
         return Reconnecting(redact(text), feed, stop, rate)
     if redact(text) != text and not os.path.exists(text):  # noqa: PTH110 (Path's can raise)
         raise InputError(

@@ -21,3 +21,9 @@ def open_input(file: Any, **arguments: Any) -> InputContainer:
 def reformat(reformatter: VideoReformatter, frame: av.VideoFrame, pixels: str) -> av.VideoFrame:
     """``frame`` in the format ``pixels``; ``frame`` itself if it has that already."""
     return reformatter.reformat(frame, format=pixels, **_ONE_THREAD)
+
+
+def stop_reading(stream: av.stream.Stream) -> None:
+    """Let FFmpeg leave out a stream's packets. Older releases cannot, which only costs traffic."""
+    if hasattr(av.stream, "Discard"):
+        stream.discard = av.stream.Discard.all

@@ -1,0 +1,70 @@
+"""Addresses that give one picture a request."""
+
+import time
+from collections.abc import Generator
+from contextlib import closing
+from time import monotonic
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from prost.video.live import FeedError, Picture
+from prost.video.pyav import reformat
+from prost.video.source import MAX_PIXELS
+from prost.video.streams.request import Request
+from prost.video.streams.web import Answer, Client
+
+DEFAULT_RATE = 5.0
+_MAX_BYTES = 64 * 2**20
+_JPEG, _PNG, _JPEG_END = b"\xff\xd8", b"\x89PNG", b"\xff\xd9"
+
+
+def is_still(answer: Answer) -> bool:
+    """False also for JPEG images that follow each other without end."""
+    data = answer.peek(len(_PNG))
+    if not data.startswith((_JPEG, _PNG)):
+        return False
+    while answer.length is None and len(data) < _MAX_BYTES:
+        if data.startswith(_JPEG) and data.count(_JPEG_END + _JPEG) > 1:
+            return False
+        before, data = len(data), answer.peek(len(data) + 1)
+        if len(data) == before:
+            break
+    return True
+
+
+def poll(
+    client: Client, url: str, first: Answer, request: Request
+) -> Generator[Picture, None, None]:
+    """Cameras refuse a request now and then, so faults count only once they last the timeout."""
+    interval = 1 / (request.rate or DEFAULT_RATE)
+    converter = VideoReformatter()
+    due = monotonic()
+    yield Picture(_decode(first.whole(_MAX_BYTES), converter), due, polled=True)
+    failing_since = None
+    while True:
+        due = max(due + interval, monotonic())
+        time.sleep(max(due - monotonic(), 0))
+        try:
+            with closing(client.get(url, {"Cache-Control": "no-cache"})) as answer:
+                data, arrived = answer.whole(_MAX_BYTES), monotonic()
+            image = _decode(data, converter)
+        except FeedError:
+            failing_since = failing_since or due
+            if monotonic() - failing_since >= request.timeout:
+                raise
+        else:
+            failing_since = None
+            yield Picture(image, arrived, polled=True)
+
+
+def _decode(data: bytes, converter: VideoReformatter) -> np.ndarray:
+    decoder = av.CodecContext.create("png" if data.startswith(_PNG) else "mjpeg", "r")
+    decoder.thread_count = 1
+    # A picture that is cut off would be filled up with grey, and look like motion.
+    decoder.options = {"max_pixels": str(MAX_PIXELS), "err_detect": "explode"}
+    try:
+        return reformat(converter, decoder.decode(av.Packet(data))[0], "bgr24").to_ndarray()
+    except (av.FFmpegError, IndexError):
+        raise FeedError("its picture is damaged, too large, or neither JPEG nor PNG.") from None
