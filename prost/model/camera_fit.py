@@ -1,0 +1,147 @@
+"""Finding a known view in a frame. Transforms are 3x3, from the view's cells to the frame's."""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+BLOCKS = 10  # each way; one corner a block, so that a caption or a busy object has few votes
+WINDOW = 8  # cells each way that are followed with a corner; OpenCV is fastest with 8
+FAINT = 0.004  # of the range: weaker texture is not amplified, as it may be noise
+TOLERANCE = 1.0  # cells by which a corner may miss a transform and still vote for it
+LEAST_VOTES = 8  # chance gives a few
+STILL = 0.5  # cells; the subspace and the network put up with less
+SURE = 0.25  # of the corners: with fewer, an object or a wave may have been followed
+IDENTITY = np.eye(3)
+
+
+def relief(cells: np.ndarray) -> np.ndarray:
+    """The texture of (3, rows, columns) as a uint8 picture that does not depend on the light."""
+    grey = cells[0] + cells[1] + cells[2]
+    grey -= cv2.blur(grey, (3 * WINDOW - 1,) * 2)
+    strength = cv2.blur(np.abs(grey), (3 * WINDOW - 1,) * 2) + 3 * FAINT
+    return cv2.convertScaleAbs(np.maximum(grey / strength, -4), alpha=32, beta=128)
+
+
+def moved(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return cv2.perspectiveTransform(points[None], transform)[0]
+
+
+def distance(first: np.ndarray, second: np.ndarray, shape: tuple[int, ...]) -> float:
+    """How far apart two transforms put a corner of the picture, at most."""
+    corners = np.array([[0.0, 0], [1, 0], [0, 1], [1, 1]]) * (shape[-1], shape[-2])
+    return float(np.abs(moved(first, corners) - moved(second, corners)).max())
+
+
+def warp(plane: np.ndarray, transform: np.ndarray, how: int = cv2.INTER_LINEAR) -> np.ndarray:
+    """At each place, what ``plane`` has where ``transform`` points, or on its nearest edge."""
+    size, flags, edge = plane.shape[1::-1], how | cv2.WARP_INVERSE_MAP, cv2.BORDER_REPLICATE
+    if transform[2, :2].any():
+        return cv2.warpPerspective(plane, transform, size, flags=flags, borderMode=edge)
+    return cv2.warpAffine(
+        plane, transform[:2] / transform[2, 2], size, flags=flags, borderMode=edge
+    )
+
+
+def reached(transform: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The cells that ``transform`` puts inside the picture."""
+    ones, flags = np.ones(shape[-2:], np.uint8), cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+    return cv2.warpPerspective(ones, transform, ones.shape[::-1], flags=flags) > 0
+
+
+class Landmarks:
+    """What a `relief` is recognised by."""
+
+    def __init__(self, picture: np.ndarray) -> None:
+        self.picture = picture
+
+    @cached_property
+    def corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """The best corner of each block, and the contrast around it."""
+        edge, picture, window = WINDOW // 2, self.picture, (WINDOW, WINDOW)
+        height, width = ((side - WINDOW) // BLOCKS for side in picture.shape)
+        if min(height, width) < 2:
+            return np.zeros((0, 2), np.float32), np.zeros(0)
+        quality = cv2.cornerMinEigenVal(picture, 5)[edge:, edge:]
+        blocks = quality[: BLOCKS * height, : BLOCKS * width].reshape(BLOCKS, height, BLOCKS, width)
+        y, x = np.divmod(blocks.swapaxes(1, 2).reshape(BLOCKS, BLOCKS, -1).argmax(2), width)
+        y, x = np.mgrid[:BLOCKS, :BLOCKS] * [[[height]], [[width]]] + (y, x) + edge
+        contrast = cv2.blur(cv2.absdiff(picture, cv2.blur(picture, window)), window)[y, x]
+        return np.dstack([x, y]).astype(np.float32)[contrast > 2], contrast[contrast > 2]
+
+    @cached_property
+    def features(self) -> tuple[np.ndarray, np.ndarray | None]:
+        if min(self.picture.shape) < 4 * WINDOW:
+            return np.zeros((0, 2)), None
+        orb = cv2.ORB.create(300, nlevels=4, edgeThreshold=WINDOW, patchSize=3 * WINDOW - 1)
+        points, descriptions = orb.detectAndCompute(self.picture, None)
+        return np.array([point.pt for point in points], np.float32), descriptions
+
+    def follow(
+        self, frame: "Landmarks", guess: np.ndarray, last: np.ndarray, resting: bool = False
+    ) -> tuple[np.ndarray, float]:
+        """The transform near ``guess``, or else ``last``, and the share of corners that agree."""
+        corners, contrast = self.corners
+        if len(corners) < LEAST_VOTES:
+            return last, 0
+        found, followed, error = cv2.calcOpticalFlowPyrLK(
+            self.picture,
+            warp(frame.picture, guess),
+            corners,
+            corners.copy(),
+            winSize=(WINDOW, WINDOW),
+            criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 6, 0.05),
+        )
+        # Corners that an object hides, or that lie on water, find nothing like themselves.
+        alike = (followed.ravel() > 0) & (error.ravel() < 0.7 * contrast)
+        if alike.sum() < LEAST_VOTES:
+            return last, 0
+        points, found = corners[alike], moved(guess, found[alike])
+        stayed = _misses(last, points, found) < STILL
+        transform, votes = _fit(points[~stayed], found[~stayed])
+        # The scene lies all around a caption, while an object or a river has the scene around it.
+        if _area(points[~stayed][votes]) <= min(2 * _area(points[stayed]), 0.7 * _area(corners)):
+            transform, votes = (last, stayed) if resting else _fit(points, found)
+        share = votes.sum() / len(corners)
+        return transform if share > (SURE if resting else 0) else last, share
+
+    def search(self, frame: "Landmarks") -> np.ndarray | None:
+        """A guess at the transform after a jump of any size, from matching ORB features."""
+        (points, ours), (found, theirs) = self.features, frame.features
+        if ours is None or theirs is None:
+            return None
+        matches = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(ours, theirs)
+        pairs = np.array([(match.queryIdx, match.trainIdx) for match in matches])
+        guess, votes = _similarity(points[pairs[:, 0]], found[pairs[:, 1]], 2 * TOLERANCE)
+        return guess if votes.any() else None
+
+
+def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The transform that most of the pairs agree on, and which those are."""
+    transform, votes = _similarity(points, found, TOLERANCE)
+    if votes.any() and len(points) >= 3 * LEAST_VOTES:
+        # Perspective has to prove itself: fitted without need, it bends the picture's corners.
+        plain = np.median(_misses(transform, points, found))
+        if plain > TOLERANCE / 5:
+            full, agree = cv2.findHomography(points, found, cv2.RANSAC, TOLERANCE, maxIters=30)
+            if full is not None and np.median(_misses(full, points, found)) < 0.7 * plain:
+                return full, agree.ravel() > 0
+    return transform, votes
+
+
+def _similarity(
+    points: np.ndarray, found: np.ndarray, miss: float
+) -> tuple[np.ndarray, np.ndarray]:
+    if len(points) >= LEAST_VOTES:
+        fit, votes = cv2.estimateAffinePartial2D(points, found, None, cv2.RANSAC, miss, 500)
+        if fit is not None and votes.sum() >= LEAST_VOTES and 0.3 < np.hypot(*fit[0, :2]) < 3:
+            return np.vstack([fit, IDENTITY[2]]), votes.ravel() > 0
+    return IDENTITY, np.zeros(len(points), bool)
+
+
+def _misses(transform: np.ndarray, points: np.ndarray, found: np.ndarray) -> np.ndarray:
+    return np.hypot(*(moved(transform, points) - found).T)
+
+
+def _area(points: np.ndarray) -> float:
+    return cv2.contourArea(cv2.convexHull(points)) if len(points) >= LEAST_VOTES / 2 else 0
