@@ -47,7 +47,7 @@ def encode(source: Path, path: Path, frames: int) -> int:
     count = 0
     with open_source(source) as video, av.open(str(path), "w") as container:
         stream = container.add_stream("libx264", rate=25, options={"preset": "veryfast"})
-        stream.width, stream.height = 1920, 1080
+        stream.codec_context.width, stream.codec_context.height = 1920, 1080
         for frame in islice(video, frames):
             picture = av.VideoFrame.from_ndarray(to_display(frame.image), format="bgr24")
             container.mux(stream.encode(picture))

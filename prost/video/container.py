@@ -72,8 +72,8 @@ class VideoFile(FileSource):
         if not streams:
             raise InputError(f"{self.path}: its video codec is not known. Convert it to H.264.")
         # Cameras add small previews and single stills as tracks of their own.
-        stream = max(streams, key=lambda each: (each.frames != 1, each.width * each.height))
-        if stream.width * stream.height > MAX_PIXELS:
+        stream = max(streams, key=lambda each: (each.frames != 1, _pixels(each)))
+        if _pixels(stream) > MAX_PIXELS:
             raise too_large(self.path)
         return stream
 
@@ -114,6 +114,10 @@ class VideoFile(FileSource):
                 damage=True,
             )
         self._last_fault = self._decoded
+
+
+def _pixels(stream: av.VideoStream) -> int:
+    return stream.codec_context.width * stream.codec_context.height
 
 
 class _Named:

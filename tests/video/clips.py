@@ -35,8 +35,8 @@ def write_video(
     with av.open(f"file:{path}", "w", options=muxer or {}) as container:
         options = {"g": "10", "x265-params": "log-level=none:pools=none"}
         stream = container.add_stream(codec, rate=rate, options=options)
-        stream.height, stream.width = images[0].shape[:2]
-        stream.pix_fmt = pixels
+        stream.codec_context.height, stream.codec_context.width = images[0].shape[:2]
+        stream.codec_context.pix_fmt = pixels
         stream.codec_context.thread_count = 1
         tick = 1 / Fraction(rate) if times is None else Fraction(1, 1000)
         stream.codec_context.time_base = tick

@@ -89,7 +89,8 @@ def test_other_tracks_are_passed_over(tmp_path):
         sound = container.add_stream("pcm_s16le", rate=8000, layout="mono")
         tracks = [container.add_stream("mjpeg", rate=25) for _ in range(2)]
         for track, size in zip(tracks, (16, 64), strict=True):
-            track.width, track.height, track.pix_fmt = size, size, "yuvj420p"
+            encoder = track.codec_context
+            encoder.width, encoder.height, encoder.pix_fmt = size, size, "yuvj420p"
         silence = av.AudioFrame.from_ndarray(np.zeros((1, 40000), np.int16), layout="mono")
         silence.sample_rate = 8000
         container.mux(sound.encode(silence))  # far longer than the video

@@ -42,7 +42,7 @@ def test_video_suits_browsers(tmp_path):
         writer.write(np.zeros((48, 64), np.uint16), 0)
     with av.open(str(path)) as container:
         stream = container.streams.video[0]
-        assert (stream.codec_context.name, stream.pix_fmt) == ("h264", "yuv420p")
+        assert (stream.codec_context.name, stream.codec_context.pix_fmt) == ("h264", "yuv420p")
         assert float(stream.sample_aspect_ratio) == 12 / 11
     assert path.read_bytes().find(b"moov") < path.read_bytes().find(b"mdat")
 
