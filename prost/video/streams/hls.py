@@ -20,6 +20,7 @@ from prost.video.streams.wire import Wire
 _SIGNATURE = b"#EXTM3U"
 _ENCRYPTED = "crypto+"  # FFmpeg puts it before the address of such a segment
 _MAX_BYTES = 64 * 2**20
+_MAX_FAILURES = 2
 _LONGEST_SEGMENT = 60  # seconds
 _OPTIONS = {
     "http_persistent": "0",  # these two work only with FFmpeg's own client
@@ -40,11 +41,12 @@ class Playlists:
         self._segment_seconds = 1
         self._newest: dict[str, int] = {}  # for each playlist, the number of its last segment
         self._played: dict[str, int] = {}  # the same when the last connection ended
-        self._main = Wire()
+        self._main = Wire()  # the first playlist, which also keeps the last fault
+        self._failures = 0  # since the last segment
 
     def read(self, answer: Answer) -> Generator[Picture, None, None]:
         self._main = main = self._playlist(answer)
-        timeout = self._request.timeout
+        self._failures, timeout = 0, self._request.timeout
         with opened(
             main,
             self._request,
@@ -61,7 +63,6 @@ class Playlists:
                 stop_reading(stream)
             pacer = Pacer(self._segment_seconds)
             with closing(Connection(container, main, self._request, pacer)) as connection:
-                main.fault = None
                 try:
                     yield from connection.pictures(timeout + self._segment_seconds)
                 finally:
@@ -69,15 +70,14 @@ class Playlists:
 
     def _open(self, url: str, flags: int, options: dict[str, str]) -> Wire:
         """What cannot be had is an empty file: FFmpeg skips such a segment."""
-        if self._main.abandoned:
+        if self._main.abandoned or self._failures >= _MAX_FAILURES:
             return Wire()
         try:
-            file = self._fetch(url, options)
+            return self._fetch(url, options)
         except FeedError as fault:
             self._main.fault = fault
+            self._failures += 1
             return Wire()
-        self._main.fault = None
-        return file
 
     def _fetch(self, url: str, options: dict[str, str]) -> Wire:
         headers = {}
@@ -88,7 +88,10 @@ class Playlists:
             if is_playlist(answer):
                 return self._playlist(answer)
             data = answer.whole(_MAX_BYTES)
-        return Wire(_decrypt(data, options) if url.startswith(_ENCRYPTED) else data)
+        if url.startswith(_ENCRYPTED):
+            data = _decrypt(data, options)
+        self._main.fault, self._failures = None, 0
+        return Wire(data)
 
     def _playlist(self, answer: Answer) -> Wire:
         text = answer.whole(_MAX_BYTES)

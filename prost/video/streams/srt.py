@@ -29,7 +29,7 @@ _CAUSES = {
     b"passphrase": "the passphrase is wrong or missing. Give it as ?passphrase=... in the address.",
     b"password": "the passphrase is wrong or missing. Give it as ?passphrase=... in the address.",
     b"resolve hostname": "the host is unknown. Check the address.",
-    b"connection to srt": "no SRT sender took the call. Check the address, port and mode.",
+    b"connection to": "no SRT sender took the call. Check the address, port and mode.",
 }
 
 
