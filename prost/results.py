@@ -12,6 +12,7 @@ import numpy as np
 from prost import __version__
 from prost.events.options import SCENE_FILES
 from prost.pipeline import RunStats
+from prost.plate import PlateSink
 from prost.subtractor import BackgroundSubtractor
 from prost.video import draw
 from prost.video.frames import Result, Sink
@@ -19,16 +20,18 @@ from prost.video.inputs import CDNET_FRAMES
 from prost.video.sinks import MaskSink, VideoSink
 from prost.video.source import FileSource
 
-SUMMARY = "summary.json"
+SUMMARY, PLATE = "summary.json", "plate.png"
 _VIDEOS = ("overlay", "foreground", "background")
-FILES = (SUMMARY, "masks/bin######.png", *(f"{kind}.mp4" for kind in _VIDEOS), *SCENE_FILES)
+FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{kind}.mp4" for kind in _VIDEOS), *SCENE_FILES)
 
 
 def picture_sinks(
     kinds: Collection[str], folder: Path, frame_rate: float, pixel_aspect: float
 ) -> list[Sink]:
-    """A sink for each of ``masks``, ``overlay``, ``foreground`` and ``background`` in ``kinds``."""
+    """A sink for each of ``masks``, ``plate`` and the videos in ``kinds``."""
     sinks: list[Sink] = [MaskSink(folder / "masks")] if "masks" in kinds else []
+    if "plate" in kinds:
+        sinks.append(PlateSink(folder / PLATE))
     return sinks + [
         VideoSink(
             folder / f"{kind}.mp4",

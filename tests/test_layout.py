@@ -21,6 +21,7 @@ LAYERS = [
     {"benchmark", "live"},
     {"results"},
     {"pipeline", "events", "messages", "offline", "series"},
+    {"ahead", "plate"},
     {"subtractor", "video"},
     {"model"},
     {"backends"},

@@ -97,23 +97,26 @@ class SceneOptions:
         }
 
 
-def _kinds(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    choice = click.Choice([*_KINDS, "none"], case_sensitive=False)
+def _kinds(
+    known: Sequence[str], ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
+) -> list[str]:
+    choice = click.Choice([*known, "none"], case_sensitive=False)
     chosen = {choice.convert(word.strip(), param, ctx) for word in ",".join(values).split(",")}
-    return [kind for kind in _KINDS if kind in chosen]
+    return [kind for kind in known if kind in chosen]
 
 
-def write_option(default: str) -> Callable[[Command], Command]:
+def write_option(default: str, *, plate: bool = False) -> Callable[[Command], Command]:
     """``--write``, which the command gets as the list ``kinds``."""
+    known = (*_KINDS, "plate") if plate else _KINDS
     return click.option(
         "--write",
         "kinds",
         multiple=True,
         default=[default],
-        callback=_kinds,
+        callback=functools.partial(_kinds, known),
         show_default=True,
         metavar="KIND,...",
-        help=f"Any of {', '.join(_KINDS)}; or none. Repeatable.",
+        help=f"Any of {', '.join(known)}; or none. Repeatable.",
     )
 
 

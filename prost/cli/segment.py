@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     type=click.Path(path_type=Path, readable=False),
 )
 @output_option("Folder for the results. With several inputs, each gets a folder inside it.")
-@write_option("masks,overlay")
+@write_option("masks,overlay", plate=True)
 @overwrite_option
 @fps_option
 @model_options

@@ -1,0 +1,119 @@
+"""A bounded sample of a stretch of frames, brought into the view and the light of its opening."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from prost.model import camera_fit
+from prost.model.camera_fit import IDENTITY, SURE, Landmarks, reached, relief, warp
+from prost.model.clean import ALIKE, TILE, correlations, distance, tiles
+
+SAMPLES = 64  # a view that lasts for a twentieth of the stretch is still in two of them
+GOLDEN = (5**0.5 - 1) / 2
+SAME_TEXTURE = 0.8  # a correlation that chance seldom reaches
+RECOGNISED = 0.1  # the share of a view that must be found again; objects may cover the rest
+LIGHT = 2  # frames that are brighter or darker by more than this factor count as another scene
+
+
+class Sampler:
+    """Picks ``count`` of any number of frames, the first among them, as they go by.
+
+    The golden ratio spreads them without falling into step with a repeating motion. They are denser
+    at the start, which the first masks depend on, and which may be all there is before a cut.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.frames = 0
+        self._keys, self._numbers = np.full(count, np.inf), np.full(count, np.inf)
+
+    def slot(self) -> int | None:
+        """Where the next frame is to be kept, in place of what was there. None to leave it out."""
+        key, slot = self.frames * GOLDEN % 1 * np.cbrt(self.frames + 8), int(self._keys.argmax())
+        self.frames += 1
+        if key >= self._keys[slot]:
+            return None
+        self._keys[slot], self._numbers[slot] = key, self.frames
+        return slot
+
+    def in_order(self) -> list[int]:
+        return list(self._numbers.argsort()[: self.frames])
+
+
+class View(NamedTuple):
+    """How a frame shows the opening scene."""
+
+    number: int
+    transform: np.ndarray  # from the opening's cells to the frame's
+    gains: np.ndarray  # (3,)
+
+
+def find_views(frames: np.ndarray) -> list[View]:
+    """Those of the frames that show the opening scene. There is always one."""
+    shared = (correlations(frames, 2 * TILE) > SAME_TEXTURE).mean(axis=(0, 1))
+    np.fill_diagonal(shared, 0)
+    anchor = _clearest_opening(shared, frames.mean(axis=(1, 2, 3)))
+    beside = np.pad(shared.diagonal(1), 1)
+    steady = np.maximum(beside[1:], beside[:-1])
+    marks = [Landmarks(relief(frame.transpose(2, 0, 1))) for frame in frames]
+    views: list[View] = []
+    transform, end = IDENTITY, 0
+    for number, frame in enumerate(frames):
+        # A caption is shared across a cut too, but that is far less than each side shares.
+        known = shared[anchor, number] > max(RECOGNISED, steady[number] / 2)
+        if number == anchor or shared[anchor, number] > 0.5:
+            transform, known = IDENTITY, True
+        elif (found := _locate(marks[anchor], marks[number], transform)) is not None:
+            transform, known = found, True
+        elif camera_fit.distance(transform, IDENTITY, frame.shape[:2]) > 2 * TILE:
+            continue  # the camera has turned away
+        elif steady[number] > 0.5 and not known:
+            continue  # another scene
+        else:  # a crowd or leaves, if the scene comes back; water and fog, if the colours stay
+            transform = IDENTITY
+            known |= np.median(distance(frame, frames[anchor])) < 2 * ALIKE
+        gains = _gains(warp(frame, transform), frames[anchor])
+        if 1 / LIGHT < gains.mean() < LIGHT and (known or views):
+            views.append(View(number, transform, gains))
+            end = len(views) if known else end
+    del views[end:]
+    origin, light = np.linalg.inv(views[0].transform), views[0].gains
+    return [View(number, transform @ origin, gains / light) for number, transform, gains in views]
+
+
+def align(frames: np.ndarray, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
+    """The frames of ``views`` as the opening would show them, in place, and the cells in view."""
+    inside = np.stack([reached(view.transform, frames.shape[1:3]) for view in views])
+    random = np.random.default_rng(0)
+    for frame, within, view in zip(frames, inside, views, strict=False):
+        frame[:] = warp(frames[view.number], view.transform, cv2.INTER_CUBIC)
+        frame /= view.gains
+        frame[~within] = random.random(((~within).sum(), 3))  # which agrees with nothing
+    return frames[: len(views)], inside
+
+
+def _clearest_opening(shared: np.ndarray, brightness: np.ndarray) -> int:
+    """The clearest early frame of the opening scene. The very first may be blank or covered."""
+    early = len(shared) // 3 + 1
+    opening = (shared[:early].max(axis=1) > RECOGNISED).argmax()
+    lit = LIGHT * brightness > brightness[opening]  # the dark hides much
+    linked = lit & (shared[opening] > max(RECOGNISED, shared[opening].max() / 2))
+    linked[opening] = True
+    return int((linked * shared.sum(axis=1))[:early].argmax())
+
+
+def _locate(view: Landmarks, frame: Landmarks, last: np.ndarray) -> np.ndarray | None:
+    transform, share = view.follow(frame, last, last, resting=last is IDENTITY)
+    if share < SURE and (guess := view.search(frame)) is not None:
+        transform, share = view.follow(frame, guess, guess, resting=False)
+    return transform if share >= SURE else None
+
+
+def _gains(frame: np.ndarray, anchor: np.ndarray) -> np.ndarray:
+    """From the tiles with the anchor's texture, since objects may cover all the others."""
+    pair = np.stack([frame, anchor])
+    same = correlations(pair)[..., 0, 1] > SAME_TEXTURE
+    if same.mean() < RECOGNISED / 4:
+        return np.ones(3, np.float32)
+    colours = tiles(pair)[same].reshape(-1, 2, TILE**2, 3).mean(axis=2).clip(min=0) + ALIKE / 4
+    return np.asarray(np.median(colours[:, 0] / colours[:, 1], axis=0))
