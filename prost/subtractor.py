@@ -1,13 +1,15 @@
 """Frame in, mask out."""
 
 import numbers
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
-from prost.backends import choose_backend
+from prost.backends import choose_backend, fastest_backend
+from prost.backends.interface import Backend
 from prost.config import load_settings
 from prost.errors import InputError, ProstError, SettingsError
 from prost.model.background import Model
@@ -40,6 +42,7 @@ class BackgroundSubtractor:
         base = preset if isinstance(preset, Settings) else load_settings(preset)
         self._settings = base.replace(**settings)
         self._backend = choose_backend(backend, device)
+        self._automatic = backend == "auto"
         self._model: Model | None = None
         self._scene_changed = False
 
@@ -49,7 +52,7 @@ class BackgroundSubtractor:
 
     @property
     def backend(self) -> str:
-        """The name of the backend in use; never "auto"."""
+        """The name of the backend in use; never "auto", which settles with the first frame."""
         return self._backend.name
 
     @property
@@ -74,6 +77,8 @@ class BackgroundSubtractor:
         if not (isinstance(learningRate, numbers.Real) and float(learningRate) <= 1):
             raise SettingsError(f"learningRate must be a number up to 1, not {learningRate!r}.")
         shape = (*image.shape[:2], 3) if image.shape[2] > 1 else tuple(image.shape[:2])
+        if self._model is None and self._automatic:
+            self._settle_backend(shape, on_gpu=getattr(image, "is_cuda", False))
         model = self._model or Model(shape, self._settings, self._backend)
         if shape != model.frame_shape:
             raise InputError(
@@ -136,4 +141,21 @@ class BackgroundSubtractor:
         """Continue where `save` left off, on any backend."""
         subtractor = cls(backend=backend, device=device)
         subtractor._settings, subtractor._model = load_model(Path(path), subtractor._backend)
+        if subtractor._model is not None and subtractor._automatic:
+            first_choice = subtractor.backend
+            subtractor._settle_backend(subtractor._model.frame_shape, on_gpu=False)
+            if subtractor.backend != first_choice:
+                _, subtractor._model = load_model(Path(path), subtractor._backend)
         return subtractor
+
+    def _settle_backend(self, shape: tuple[int, ...], *, on_gpu: bool) -> None:
+        # The batch start is soon over, and would be all that is timed.
+        settings = self._settings.replace(batch_frames=0)
+
+        def start(backend: Backend) -> Callable[[np.ndarray], object]:
+            model = Model(shape, settings, backend)
+            return lambda frame: model.apply(frame, -1)
+
+        self._backend = (
+            choose_backend("auto") if on_gpu else fastest_backend(shape, settings, start)
+        )

@@ -3,15 +3,23 @@
 import ctypes
 import functools
 import logging
+import os
 import sys
+from collections.abc import Callable, Hashable
 from importlib.util import find_spec
 
+import numpy as np
+
 from prost.backends.interface import Backend
+from prost.backends.race import fastest
 from prost.errors import BackendError, SettingsError
 from prost.settings import nearest
 
 NAMES = ("auto", "cpu", "cuda", "torch")
 _NO_TORCH = "PyTorch is not installed; install it with `pip install torch`"
+
+
+_race_winners: dict[Hashable, str] = {}
 
 
 def choose_backend(name: str, device: str | None = None) -> Backend:
@@ -34,6 +42,28 @@ def choose_backend(name: str, device: str | None = None) -> Backend:
     return CpuBackend()
 
 
+def fastest_backend(
+    shape: tuple[int, ...],
+    settings: Hashable,
+    start: Callable[[Backend], Callable[[np.ndarray], object]],
+) -> Backend:
+    """What "auto" means for frames on the CPU. ``start`` gives a new model's function for a frame.
+
+    Launching a frame's kernels can take longer than the whole frame takes on the CPU.
+    """
+    if _automatic() == "cpu":
+        return choose_backend("cpu")
+    if (shape, settings) not in _race_winners:
+        names = "cpu", "cuda"
+        try:
+            winner = names[fastest([start(choose_backend(name)) for name in names], shape)]
+        except RuntimeError as error:  # such as a GPU whose memory is full
+            _warn_of_cpu(_first_line(error))
+            winner = "cpu"
+        _race_winners[shape, settings] = winner
+    return choose_backend(_race_winners[shape, settings])
+
+
 def backend_status() -> dict[str, str | None]:
     """For each backend, None if it can run here, or else why not."""
     return {name: _problem(name, None) for name in NAMES[1:]}
@@ -44,9 +74,13 @@ def _automatic() -> str:
     if _missing_for_cuda():
         return "cpu"
     if fault := _cuda_fault(None):
-        logging.getLogger("prost").warning("Using the CPU instead of the GPU: %s.", fault)
+        _warn_of_cpu(fault)
         return "cpu"
     return "cuda"
+
+
+def _warn_of_cpu(cause: str) -> None:
+    logging.getLogger("prost").warning("Using the CPU instead of the GPU: %s.", cause)
 
 
 def _problem(name: str, device: str | None) -> str | None:
@@ -107,3 +141,13 @@ def _cuda_backend(device: str | None) -> Backend:
 
 def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0][:300].rstrip(".")
+
+
+def _forget_trials() -> None:
+    _automatic.cache_clear()
+    _cuda_fault.cache_clear()
+    _race_winners.clear()
+
+
+if hasattr(os, "register_at_fork"):  # a child cannot use the CUDA that its parent has started
+    os.register_at_fork(after_in_child=_forget_trials)

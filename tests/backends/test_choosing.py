@@ -11,13 +11,9 @@ from prost.errors import BackendError, SettingsError
 
 @pytest.fixture(autouse=True)
 def _forget_trials():
-    def forget():
-        backends._automatic.cache_clear()
-        backends._cuda_fault.cache_clear()
-
-    forget()
+    backends._forget_trials()
     yield
-    forget()
+    backends._forget_trials()
 
 
 @pytest.fixture
