@@ -69,7 +69,7 @@ def test_the_wheel_segments_outside_the_checkout(tmp_path):
     for name in ("prost", "kernels", "configs"):
         shutil.copytree(ROOT / name, source / name, ignore=unwanted)
     expected = {path.name for path in source.rglob("*") if path.is_file()}
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "setup.py", "README.md"):
         shutil.copy(ROOT / name, source)
     build = "from setuptools.build_meta import build_wheel; build_wheel('.')"
     subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)

@@ -1,5 +1,6 @@
 """``prost info``."""
 
+import logging
 import os
 import platform
 import sys
@@ -9,6 +10,14 @@ import click
 from prost import __version__
 from prost.cli.terminal import say
 
+# They all unpack into the same folder. Of several, the first is the one to keep.
+_OPENCV_FLAVOURS = (
+    "opencv-contrib-python",
+    "opencv-python",
+    "opencv-contrib-python-headless",
+    "opencv-python-headless",
+)
+
 
 @click.command()
 def info() -> None:
@@ -16,7 +25,6 @@ def info() -> None:
     from importlib import metadata
 
     import av
-    import cv2
 
     from prost.backends import backend_status
     from prost.config import preset_names
@@ -40,7 +48,7 @@ def info() -> None:
         {
             "NumPy": version("numpy"),
             "Numba": version("numba"),
-            "OpenCV": cv2.__version__,  # it comes in packages of several names
+            "OpenCV": _opencv_version(),
             "PyAV": f"{av.__version__} (FFmpeg {av.ffmpeg_version_info})",
             "PyTorch": version("torch"),
             "Triton": version("triton"),
@@ -54,6 +62,26 @@ def info() -> None:
             for name, problem in backend_status().items()
         },
     )
+    flavours = {name: version(name) for name in _OPENCV_FLAVOURS}
+    _warn_of_clash({name: each for name, each in flavours.items() if each != "not installed"})
+
+
+def _opencv_version() -> str:
+    try:
+        import cv2
+    except (ImportError, AttributeError) as error:  # a missing libGL, or files of two releases
+        return f"does not load: {error}"
+    return getattr(cv2, "__version__", "does not load: its files are missing")
+
+
+def _warn_of_clash(flavours: dict[str, str]) -> None:
+    if len(flavours) > 1:
+        kept, *others = flavours
+        logging.getLogger("prost").warning(
+            f"{' and '.join(flavours)} overwrite each other's files, which can break cv2.imshow. "
+            f"prost works with any one. To keep {kept}, run `pip uninstall -y {' '.join(others)}`, "
+            f"then `pip install --force-reinstall --no-deps {kept}=={flavours[kept]}`."
+        )
 
 
 def _section(heading: str, rows: dict[str, str]) -> None:

@@ -2,6 +2,7 @@ import logging
 import signal
 import subprocess
 import sys
+from importlib import metadata
 
 from click.testing import CliRunner
 
@@ -40,3 +41,20 @@ def test_info_says_why_a_backend_is_unavailable_and_the_log_is_shown(monkeypatch
     assert result.stdout.startswith(f"prost {__version__}\n")
     assert result.stdout.endswith("cpu      available\n  cuda     unavailable: no GPU\n")
     assert result.stderr == "Compiling.\nWarning: Falling back.\n"
+
+
+def test_info_names_a_clash_of_opencv_flavours(monkeypatch):
+    def warnings(versions):
+        def version(name):
+            if name not in versions:
+                raise metadata.PackageNotFoundError
+            return versions[name]
+
+        monkeypatch.setattr(metadata, "version", version)
+        return CliRunner().invoke(main, ["info"], catch_exceptions=False).stderr
+
+    monkeypatch.setattr(backends, "backend_status", dict)
+    assert warnings({"opencv-python": "4.10"}) == ""
+    remedy = warnings({"opencv-python-headless": "5.1", "opencv-python": "4.10"})
+    assert "uninstall -y opencv-python-headless`" in remedy
+    assert "--no-deps opencv-python==4.10`" in remedy
