@@ -1,11 +1,27 @@
+import os
 import signal
+from functools import partialmethod
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner, Result
 from hypothesis import settings
 
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# As pyproject.toml has it for the tests themselves, for the commands that they start.
+os.environ["PYTHONWARNINGS"] = (
+    "error::DeprecationWarning,error::FutureWarning,"
+    "error:The demuxer did not use,error:The muxer did not use,error:No encoder or the muxer"
+)
+
+collect_ignore = [] if find_spec("torch") else ["backends"]
+
+if hasattr(CliRunner(), "mix_stderr"):  # before 8.2, click gave the two streams apart or together
+    CliRunner.__init__ = partialmethod(CliRunner.__init__, mix_stderr=False)
+    Result.output = property(lambda result: result.stdout + result.stderr)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")

@@ -3,6 +3,7 @@ import itertools
 import sys
 import threading
 from contextlib import closing
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -134,6 +135,30 @@ def test_a_camera_that_opens_but_is_silent_is_busy(fake_camera, monkeypatch):
     monkeypatch.setattr(FakeCapture, "delivers", False)
     with pytest.raises(InputError, match="camera 0: the camera is busy"):
         open_live("0", threading.Event())
+
+
+@linux
+@pytest.mark.parametrize(("driver", "abilities"), [(b"unicam", 1), (b"ipu6", 0x20000001)])
+def test_a_raw_sensor_is_sent_to_libcamera(monkeypatch, driver, abilities):
+    description = driver.ljust(88, b"\0") + abilities.to_bytes(4, sys.byteorder) + bytes(12)
+    monkeypatch.setattr(camera_module, "_describe", lambda device: description)
+    monkeypatch.setattr(cv2, "VideoCapture", FakeCapture)
+    monkeypatch.setattr(FakeCapture, "delivers", False)
+    with pytest.raises(InputError, match=r"needs libcamera.*rpicam-vid"):
+        open_live("0", threading.Event())
+
+
+def test_on_macos_a_camera_is_first_opened_on_the_main_thread(monkeypatch):
+    threads = []
+
+    def capture(*arguments):
+        threads.append(threading.current_thread())
+        return FakeCapture(*arguments)
+
+    monkeypatch.setattr(cv2, "VideoCapture", capture)
+    monkeypatch.setattr(camera_module, "sys", SimpleNamespace(platform="darwin"))
+    open_live("0", threading.Event()).close()
+    assert threads[0] is threading.main_thread()
 
 
 @linux
