@@ -1,5 +1,5 @@
 # The default preset, and the base of all others. Every setting is here.
-# Times are in frames; a cell is a pixel of the working size.
+# A cell is a pixel of the working size.
 
 method: adaptive        # how the mask is decided: adaptive, or thesis (one threshold)
 sensitivity: 0.5        # 0 to 1; higher finds fainter objects, and more that are none
@@ -15,21 +15,30 @@ step_init: 5e-3         # the geodesic step falls from this...
 step_online: 3e-4       # ...to this...
 init_frames: 200        # ...over this many frames
 foreground_weight: 5e-5 # weight in the loss of the cells that showed an object
-fit_light: true         # also fit a gain for each channel, and an offset
+fit_light: true         # also fit a smooth field of gain, a gain for each channel and an offset
 stabilise: true         # undo shake of up to 8 cells before the fit
 
 # Only for method: thesis
 threshold: 0.15         # on any channel, as a share of the range
 
 # Only for method: adaptive
-learning_rate: 0.01     # of each cell's mean and covariance
 noise_floor: 0.015      # differences below this share of the range never count
-batch_frames: 48        # the first frames, to which GRPCA is fitted; under 8 turns it off
-hold_frames: 3000       # an object that stands still stays in the mask for this long
-ghost_frames: 8         # a still blob is tested for being a ghost after this long
-smoothing: 6            # steps of edge-aware smoothing of the evidence
+views: 1                # 1 to 4: the network's verdict is the mean over so many mirror images
 ignore_shadows: true    # shadows are background
-object_colours: true    # learn the colours of objects, to complete their outlines
-fill_holes: true        # except those that show the background's texture
-sharp_edges: true       # outlines follow the full-size picture where a cell has 3x3 pixels or more
-scene_changes: true     # notice a change of the whole picture, report it and start anew
+mark_shadows: false     # and are 127 in the mask
+sharp_edges: true       # outlines follow the full-size picture
+scene_changes: true     # notice a change of the whole picture, and report it
+batch_frames: 48        # the frames to which GRPCA is fitted when looking ahead; under 8 turns it off
+
+# Each pair: for frames without times, and with. Setting only the first, or 0 seconds, counts frames.
+learning_rate: 0.01     # of each cell's mean and covariance
+learning_seconds: 3.3   # 1 / that rate
+hold_frames: 3000       # an object that stands still stays in the mask for this long
+hold_seconds: 100
+ghost_frames: 8         # what looks like a ghost for this long goes into the background
+ghost_seconds: 0.27
+
+# Accepted, and without effect: the network does their work.
+smoothing: 6
+object_colours: true
+fill_holes: true

@@ -2,4 +2,3 @@
 
 working_pixels: 4800
 rank: 4
-smoothing: 4

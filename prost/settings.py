@@ -10,10 +10,15 @@ from typing import Any
 from prost.errors import SettingsError
 
 MAX_BASIS = 2**24  # bounds the memory of a model
+_IN_SECONDS = {
+    "learning_rate": "learning_seconds",
+    "hold_frames": "hold_seconds",
+    "ghost_frames": "ghost_seconds",
+}
 
 
-def _between(low: float, high: float) -> Any:
-    return dataclasses.field(metadata={"range": (low, high)})
+def _between(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
+    return dataclasses.field(default=default, metadata={"range": (low, high)})
 
 
 def _one_of(*choices: str) -> Any:
@@ -54,6 +59,13 @@ class Settings:
     sharp_edges: bool
     scene_changes: bool
 
+    # These have defaults, so that a program which lists all of the above keeps working.
+    learning_seconds: float = _between(0, 10**6, 0)
+    hold_seconds: float = _between(0, 10**6, 0)
+    ghost_seconds: float = _between(0, 10**6, 0)
+    views: int = _between(1, 4, 1)
+    mark_shadows: bool = False
+
     def __post_init__(self) -> None:
         for name in _FIELDS:
             object.__setattr__(self, name, checked(name, getattr(self, name)))
@@ -64,6 +76,8 @@ class Settings:
             )
 
     def replace(self, /, **changes: Any) -> "Settings":
+        """A wait that is given in frames alone counts frames, also where their times are known."""
+        changes = {seconds: 0 for name, seconds in _IN_SECONDS.items() if name in changes} | changes
         return dataclasses.replace(self, **{k: checked(k, v) for k, v in changes.items()})
 
 

@@ -1,5 +1,6 @@
 """Frame in, mask out."""
 
+import math
 import numbers
 from collections.abc import Callable
 from pathlib import Path
@@ -13,12 +14,12 @@ from prost.backends.interface import Backend
 from prost.config import load_settings
 from prost.errors import InputError, ProstError, SettingsError
 from prost.model.background import Model
-from prost.model.images import checked_image
+from prost.model.images import checked_image, checked_known
 from prost.model.saving import load_model, save_model
 from prost.settings import Settings
 
 # These shape what has been learned, so they cannot change under a running model.
-_STRUCTURE = ("method", "working_pixels", "largest_cell", "rank", "seed", "batch_frames")
+_STRUCTURE = ("method", "working_pixels", "largest_cell", "rank", "seed", "batch_frames", "views")
 
 
 class BackgroundSubtractor:
@@ -65,15 +66,33 @@ class BackgroundSubtractor:
         """Whether the whole picture changed with the last frame."""
         return self._scene_changed
 
-    def apply(self, image: Any, fgmask: Any = None, learningRate: float = -1) -> Any:
+    def apply(
+        self,
+        image: Any,
+        fgmask: Any = None,
+        learningRate: Any = -1,
+        *last: float,
+        knownForegroundMask: Any = None,
+        time: float | None = None,
+    ) -> Any:
         """The mask of the next frame: (height, width) uint8, 255 on objects and 0 elsewhere.
 
         Args:
             image: Grey, BGR or BGRA; uint8, uint16 or float. A tensor gives a tensor on its device.
             fgmask: As in OpenCV, an array of the mask's shape and type is filled and returned.
             learningRate: Negative for automatic; 0 freezes the model; 1 starts it from this frame.
+            knownForegroundMask: Its pixels above 0 are foreground, and are not learned. OpenCV's
+                order ``apply(image, knownForegroundMask, fgmask[, learningRate])`` works too.
+            time: The frame's, in seconds from any start. With it, waits count time and not frames.
         """
+        if len(last) > 1:
+            raise TypeError("apply() takes at most four positional arguments.")
+        if last or (fgmask is not None and getattr(learningRate, "ndim", 0) >= 2):
+            knownForegroundMask, fgmask, learningRate = fgmask, learningRate, (*last, -1)[0]
         image = checked_image(image)
+        known = checked_known(knownForegroundMask, tuple(image.shape))
+        if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
+            raise InputError(f"A frame's time must be a number of seconds, not {time!r}.")
         if not (isinstance(learningRate, numbers.Real) and float(learningRate) <= 1):
             raise SettingsError(f"learningRate must be a number up to 1, not {learningRate!r}.")
         shape = (*image.shape[:2], 3) if image.shape[2] > 1 else tuple(image.shape[:2])
@@ -85,7 +104,8 @@ class BackgroundSubtractor:
                 f"The frame has shape {shape}, but the model is for {model.frame_shape}. "
                 "Convert the frame, or call reset()."
             )
-        mask, self._scene_changed = model.apply(image, float(learningRate))
+        seconds = None if time is None else float(time)
+        mask, self._scene_changed = model.apply(image, float(learningRate), seconds, known)
         self._model = model
         if type(fgmask) is type(mask) and (fgmask.shape, fgmask.dtype) == (mask.shape, mask.dtype):
             fgmask[...] = mask
@@ -122,13 +142,8 @@ class BackgroundSubtractor:
 
     def warm_up(self) -> None:
         """Load the kernels now, so that no frame has to wait for them."""
-        # A shaking scene in which an object comes to rest needs every kernel.
         scene = np.random.default_rng(0).integers(0, 100, (48, 48, 3), np.uint8)
-        settings = self._settings.replace(ghost_frames=1, working_pixels=48 * 48)
-        model = Model(scene.shape, settings, self._backend)
-        for frame in range(6):
-            scene[16:28, 16:28] = 255 if frame > 2 else 50
-            model.apply(np.roll(scene, 2 * (frame == 5), axis=0), -1)
+        Model(scene.shape, self._settings, self._backend).apply(scene, -1)
 
     def save(self, path: str | Path) -> None:
         """Write the settings and the model. An existing file is replaced only by a whole one."""

@@ -1,15 +1,18 @@
 """What the model asks of a backend, and the values that pass between them."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from prost.settings import Settings
-from prost_kernels.constants import BINS, LIGHT
+from prost_kernels.constants import LIGHT
+from prost_kernels.records import Array as Array
+from prost_kernels.records import State as State
+from prost_kernels.records import Tuning as Tuning
 
-Array: TypeAlias = Any  # of the backend's own kind: a NumPy array or a PyTorch tensor
+PER_CELL = tuple(name for name in State._fields if name not in ("turn", "coordinates", "detail"))
+# The network's weights for each view, a matrix a layer. View 1 is mirrored across, 2 down, 3 both.
+Views: TypeAlias = list[list[np.ndarray]]
 
 
 class Grid(NamedTuple):
@@ -41,72 +44,17 @@ class Levels(NamedTuple):
     white: float
 
 
-class Tuning(NamedTuple):
-    """The settings, and what the schedule makes of them for one frame."""
-
-    settings: Settings
-    levels: Levels
-    learning: bool  # if not, the due step is still taken, and coordinates and background are set
-    contrast: float  # of the scene, up to 1; differences of colour are judged against it
-    darkest: float  # the scene's colours lie about between this and `darkest + contrast`
-    greyness: float  # the part of `bias` that is due to a scene without colour
-    floor: float  # the least standard deviation of a residual; for the thesis, its threshold
-    bias: float  # added to the evidence
-    seed_cells: float  # in full unrest, a seed weighs one part in this many
-    mu: float
-    prior_weight: float  # pulls a coordinate to zero, as a share of what a whole frame says of it
-    fit_steps: int
-    least_variance: float  # of a residual in the step; so large, for the thesis, that none is gated
-    step: float  # along the geodesic
-    rate: float  # of the mean and the covariance
-    unrest_rate: float
-    patience: float  # frames in the mask after which an erratic cell learns again
-    hold: float  # frames in the mask after which any cell goes into the background
-    snap: bool  # outlines follow the colours of the full-size image
-
-
-@dataclass
-class State:
-    """All that the model has learned. Every array is float32, with the cells in row order."""
-
-    mean: Array
-    basis: Array  # orthonormal rows, one step behind: see `gradient` and `turn`
-    gradient: Array  # the step that is due is
-    turn: Array  # basis += outer(turn[0], turn[1] @ basis + turn[2, 0] * gradient)
-    coordinates: Array  # in the basis, then a gain for each channel and an offset
-    background: Array  # of the last frame
-    free: Array  # weight in the loss: 0 near the last frame's objects, up to 1 on its background
-    covariance: Array  # of the residual's channels: the upper triangle, by rows
-    recent: Array  # the residual, smoothed over a few frames
-    unrest: Array  # a low quantile of how far the residual strays from `recent`
-    still: Array  # frames for which an object has not changed here
-    held: Array  # frames in the mask
-    confirmed: Array  # frames for which the mean has been seen to be right
-    colours: Array  # histogram of the colours of recent objects
-
-    PER_CELL: ClassVar = (
-        *("mean", "basis", "gradient", "background", "free", "covariance"),
-        *("recent", "unrest", "still", "held", "confirmed"),
-    )
-
-    @staticmethod
-    def shapes(cells: int, rank: int) -> dict[str, tuple[int, ...]]:
-        return {
-            **dict.fromkeys(("mean", "gradient", "background", "recent"), (3, cells)),
-            **dict.fromkeys(("free", "unrest", "still", "held", "confirmed"), (cells,)),
-            "basis": (rank, 3, cells),
-            "turn": (3, max(rank, 1)),
-            "coordinates": (rank + LIGHT,),
-            "covariance": (6, cells),
-            "colours": (BINS**3,),
-        }
-
-
-class Sample(NamedTuple):
-    """Where the frame is sampled, as int32 indices of cells."""
-
-    runs: np.ndarray  # for the coordinates: the first cell of each run
-    probes: np.ndarray  # for the shift; none on a grid too small to search
+def state_shapes(grid: Grid, rank: int) -> dict[str, tuple[int, ...]]:
+    cells = grid.cells
+    return {
+        **dict.fromkeys(PER_CELL, (cells,)),
+        **dict.fromkeys(("mean", "gradient", "background", "recent"), (3, cells)),
+        "basis": (rank, 3, cells),
+        "covariance": (6, cells),
+        "turn": (3, max(rank, 1)),
+        "coordinates": (rank + LIGHT,),
+        "detail": (grid.height, grid.width),
+    }
 
 
 class Stages(Protocol):
@@ -117,22 +65,23 @@ class Stages(Protocol):
 
     @property
     def frame(self) -> Array:
-        """(3, cells): the shrunk image; on the model's grid after `align`."""
+        """(3, cells): the shrunk image."""
 
     def shrink(self, image: Array, levels: Levels) -> None:
         """Take a (height, width, 1, 3 or 4) image of uint8, uint16 or float32."""
 
-    def align(self, state: State, tuning: Tuning) -> None:
-        """Undo camera shake by whole cells."""
+    def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
+        """Fit the light and the coordinates, and make the background and the next geodesic step.
 
-    def track(self, state: State, tuning: Tuning) -> None:
-        """Fit the coordinates, and make the background and the next geodesic step."""
+        ``hints`` has a number for each cell. Unless it is 0, nothing is learned there from this
+        frame. If it is negative the cell is out of view, and taken to show the background.
+        """
 
     def threshold(self, state: State, tuning: Tuning) -> None:
         """The thesis's mask and running mean, in place of the next two stages."""
 
     def decide(self, state: State, tuning: Tuning) -> None:
-        """Weigh the evidence and make the mask."""
+        """Run the network, and sum up the report."""
 
     def learn(self, state: State, tuning: Tuning) -> None:
         """Take ghosts into the background, and update the statistics of each cell."""
@@ -144,7 +93,8 @@ class Stages(Protocol):
 class Backend(Protocol):
     name: str
 
-    def stages(self, grid: Grid, rank: int, sample: Sample) -> Stages: ...
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> Stages:
+        """``runs`` holds the first cells, as int32, of the runs that the coordinates are fitted on."""
 
     def upload(self, values: np.ndarray) -> Array:
         """A copy that the backend can work on."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from prost_kernels.constants import Report
+from prost_kernels.records import Report
 
 SETTLING = 8  # frames after a start in which nothing is known to compare with
 SUDDEN_FRAMES = 4  # a sudden change must last this long; a flash or a damaged frame does not
@@ -15,7 +15,6 @@ class Change(Enum):
     UPSET = auto()  # the model does not fit this frame, which may pass
     LOST = auto()  # the model will not fit again
     LIGHT = auto()  # the model fits, in another light
-    KNOCK = auto()  # the model fits, in another place
 
 
 @dataclass
@@ -27,14 +26,10 @@ class Watch:
     chroma: float = 0.0
     light: list[float] = field(default_factory=lambda: [0.0] * 3)
     flicker: float = 0.0  # the usual distance from `light`
-    shift: list[float] = field(default_factory=lambda: [0.0] * 2)
-    last_shift: list[float] = field(default_factory=lambda: [0.0] * 2)
-    shake: float = 0.0  # the usual distance from `shift`
     # For how many frames each sign has lasted
     upset: float = 0
     covered: float = 0
     relit: float = 0
-    knocked: float = 0
 
     def update(self, report: list[float], age: int) -> Change:
         """``age`` counts the frames since the model started, from 1."""
@@ -42,8 +37,7 @@ class Watch:
         change = self._fit(report, age, slow)
         if change is not Change.NONE:
             return change
-        relit, knocked = self._relit(report, age, slow), self._knocked(report, slow)
-        return Change.LIGHT if relit else Change.KNOCK if knocked and age > SETTLING else change
+        return Change.LIGHT if self._relit(report, age, slow) else change
 
     def _fit(self, report: list[float], age: int, slow: float) -> Change:
         coverage, likeness = report[Report.COVERAGE], report[Report.LIKENESS]
@@ -73,16 +67,6 @@ class Watch:
             self.light = _towards(self.light, light, 0.3)
             self.flicker += slow * (jump - self.flicker)
         return self.relit >= SUDDEN_FRAMES - 1
-
-    def _knocked(self, report: list[float], slow: float) -> bool:
-        shift = report[Report.SHIFT_Y : Report.SHIFT_X + 1]
-        moved, steady = _distance(shift, self.shift), _distance(shift, self.last_shift) <= 1
-        away = moved >= max(1.5, 8 * self.shake)
-        self.knocked = (self.knocked + 1 if steady else 1) if away else 0
-        self.shift, self.last_shift = _towards(self.shift, shift, slow), shift
-        lasts = self.knocked >= SUDDEN_FRAMES - 1
-        self.shake += (0.25 if lasts else slow) * (moved - self.shake)
-        return lasts
 
 
 def _distance(first: list[float], second: list[float]) -> float:

@@ -4,9 +4,10 @@ import math
 import sys
 from typing import Any
 
+import cv2
 import numpy as np
 
-from prost.backends.interface import Array, Levels
+from prost.backends.interface import Array, Grid, Levels
 from prost.errors import InputError
 
 KINDS = ("uint8", "uint16", "float32")
@@ -91,3 +92,29 @@ def find_levels(image: Array) -> Levels | None:
     if kind(image) == "float32":
         return Levels(low, span, -MAX_VALUE, MAX_VALUE)
     return Levels(low, span, -low / span, (top - low) / span)
+
+
+def checked_known(known: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """A mask of known foreground as booleans. As in OpenCV, an empty array stands for none."""
+    known = known.detach().cpu().numpy() if is_tensor(known) else known
+    if known is None or (isinstance(known, np.ndarray) and known.size == 0):
+        return None
+    if not isinstance(known, np.ndarray) or known.dtype.kind not in "buif":
+        raise InputError("knownForegroundMask must be an array or a tensor of numbers.")
+    if known.shape not in (shape[:2], (*shape[:2], 1)):
+        raise InputError(
+            f"knownForegroundMask has shape {known.shape}, but the frame's mask has {shape[:2]}."
+        )
+    return known.reshape(shape[:2]) > 0
+
+
+def known_cells(known: np.ndarray, grid: Grid) -> np.ndarray:
+    """1 for each cell that has a known pixel."""
+    square = np.ones((grid.factor, grid.factor), np.uint8)
+    grown = cv2.dilate(known.view(np.uint8), square, anchor=(0, 0))
+    return grown[:: grid.factor, :: grid.factor].astype(np.float32).ravel()
+
+
+def with_known(mask: Array, known: np.ndarray) -> Array:
+    mask[mask.new_tensor(known).bool() if is_tensor(mask) else known] = 255
+    return mask

@@ -12,20 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from prost.backends.interface import Backend, Levels, Sample, State
+from prost.backends.interface import Backend, Levels, State, state_shapes
 from prost.config import load_settings
 from prost.errors import InputError
 from prost.files import atomic_write
 from prost.model import start
 from prost.model.background import Model, convert
-from prost.model.batch import BatchStart
 from prost.model.changes import Watch
+from prost.model.clock import Clock
 from prost.model.images import KINDS, MAX_SIDE
 from prost.model.schedule import Look
 from prost.settings import Settings
+from prost_kernels.constants import RUN
 
 FORMAT = "prost-model"
-VERSION = 1
+VERSION = 2
+NEW_IN_2 = ("field", "belief", "detail")  # which may start at zero
 MAX_BYTES = 4 * 2**30  # unpacked
 MAX_HEADER_BYTES = 2**16
 
@@ -44,11 +46,9 @@ def save_model(path: Path, settings: Settings, model: Model | None) -> None:
             "levels": model.levels,
             "look": vars(model.look),
             "watch": vars(model.watch),
-            "batch": model.batch is not None,
+            "clock": vars(model.clock),
         }
-        arrays = vars(convert(model.state, model.backend.download)) | model.sample._asdict()
-        if model.batch is not None:
-            arrays |= {f"batch_{name}": array for name, array in vars(model.batch).items()}
+        arrays = convert(model.state, model.backend.download)._asdict() | {"runs": model.runs}
     with atomic_write(path, durable=True) as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -88,22 +88,30 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
     # The arrays come first: their sizes must bear out the header before memory is spent on it.
     grid = start.choose_grid(shape, settings)
     rank = start.usable_rank(grid, settings)
-    shapes = State.shapes(grid.cells, rank)
-    state = State(**{name: _array(archive, name, shape) for name, shape in shapes.items()})
+    old, arrays = header["version"] == 1, {}
+    for name, size in state_shapes(grid, rank).items():
+        dtype = np.int8 if name == "detail" else np.float32
+        missing = old and name in NEW_IN_2
+        arrays[name] = np.zeros(size, dtype) if missing else _array(archive, name, size, dtype)
+    state = State(**arrays)
     # The sample is stored because NumPy may draw other random numbers in another version.
-    fresh = start.choose_sample(grid, rank, settings.seed)._asdict()
-    sample = Sample(**{n: _array(archive, n, array.shape, np.int32) for n, array in fresh.items()})
-    if not start.fits(sample, grid):
+    runs = _array(archive, "runs", start.choose_runs(grid, rank, 0).shape, np.int32)
+    if not ((runs >= 0) & (runs <= max(0, grid.cells - RUN))).all():  # kernels check no bounds
         raise ValueError("its sample lies outside the frame")
+    if old:
+        state.still[:] = 0  # it counted for any still object, and now only for ghosts
 
-    model = Model(shape, settings, backend, sample)
+    model = Model(shape, settings, backend, runs)
     model.state = convert(state, backend.upload)
     model.kind = stored["kind"]
     model.age, model.quiet = (int(_number(stored[name], 0)) for name in ("age", "quiet"))
     if stored["levels"] is not None:
         model.levels = Levels(*map(_number, stored["levels"]))
         _number(model.levels.span, 1e-30)
-    model.look = Look(**{name: _number(value) for name, value in dict(stored["look"]).items()})
+    model.look = Look(**{name: _number(stored["look"][name]) for name in vars(model.look)})
+    if not old:
+        last, interval = (stored["clock"][name] for name in ("last", "interval"))
+        model.clock = Clock(last and _number(last), interval and _number(interval, 1e-9))
     model.watch = Watch()
     for name, blank in vars(model.watch).items():
         value = stored["watch"][name]
@@ -111,9 +119,6 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
             blank[:] = (_number(new) for new, _ in zip(value, blank, strict=True))
         else:
             setattr(model.watch, name, _number(value, -1e-2))
-    if stored["batch"]:
-        shapes = BatchStart.shapes(settings.batch_frames, grid.cells, rank)
-        model.batch = BatchStart(**{n: _array(archive, f"batch_{n}", s) for n, s in shapes.items()})
     return settings, model
 
 

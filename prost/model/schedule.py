@@ -6,20 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from prost.backends.interface import Grid, Levels, Tuning
+from prost.model.images import MAX_VALUE
 from prost.settings import Settings
-from prost_kernels.constants import Report
+from prost_kernels.constants import SHADOW
+from prost_kernels.records import Report
 
 THESIS_CELLS = 160 * 120  # the size that step lengths are given for
 USUAL_SPREAD = 0.15  # of brightness, in a scene of full contrast
 USUAL_NOISE = 0.04  # a noisier scene counts as one of full contrast
 LEAST_CONTRAST = 0.1
-BIAS = 3.6  # the Student-t's constant and the prior odds, against a flat density of colours
-GREYNESS = 2.5  # objects in a scene without colour fill less of the colour cube
-FAINT_CHROMA = 0.012  # x contrast
 PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinate
-SEED_SHARE = 0.003  # of the cells, so that a finer grid is no more alarmed by a gust in a tree
+RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
+FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
+DETAIL_EVERY = 32  # frames in which each cell's detail is renewed once
 
 
 @dataclass
@@ -29,21 +30,18 @@ class Look:
     brightness: float = 0.5
     spread: float = USUAL_SPREAD
     noise: float = 0.0
-    chroma: float = 1.0
 
     @classmethod
     def of(cls, frame: np.ndarray) -> "Look":
         grey = frame.mean(axis=0)
-        chroma = np.abs(frame - frame[1]).sum(axis=0).mean()
-        return cls(float(grey.mean()), float(grey.std()), 0.0, float(chroma))
+        return cls(float(grey.mean()), float(grey.std()))
 
     def update(self, report: list[float], rate: float) -> None:
         brightness = report[Report.BRIGHTNESS]
         spread = math.sqrt(max(report[Report.POWER] - brightness**2, 0))
         self.brightness += rate * (brightness - self.brightness)
         self.spread += rate * (spread - self.spread)
-        self.noise += rate * (report[Report.NOISE] - self.noise)
-        self.chroma += rate * (report[Report.CHROMA] - self.chroma)
+        self.noise += rate * (report[Report.NOISE] / (report[Report.FREE] + 1e-3) - self.noise)
 
     @property
     def contrast(self) -> float:
@@ -51,44 +49,66 @@ class Look:
 
 
 def tune(
-    settings: Settings, grid: Grid, levels: Levels, look: Look, age: int, learning_rate: float
+    settings: Settings,
+    grid: Grid,
+    levels: Levels,
+    look: Look,
+    age: int,
+    learning_rate: float,
+    interval: float | None,
 ) -> Tuning:
-    """``age`` counts from 1. ``learning_rate`` is OpenCV's: negative for automatic, 0 to freeze."""
-    contrast, learning = look.contrast, learning_rate != 0
-    eagerness = 2 * settings.sensitivity - 1
-    if settings.method == "thesis":
+    """``age`` counts from 1. ``learning_rate`` is OpenCV's: negative for automatic, 0 to freeze.
+
+    ``interval`` is the time between frames in seconds, if it is known.
+    """
+
+    def frames(seconds: float, otherwise: float) -> float:
+        return seconds / interval if seconds and interval else otherwise
+
+    thesis, contrast = settings.method == "thesis", look.contrast
+    eagerness, pace = 2 * settings.sensitivity - 1, RATE * interval if interval else 1.0
+    rate = 1 / frames(settings.learning_seconds, 1 / settings.learning_rate)
+    rate = max(min(rate, max(FASTEST, settings.learning_rate)), 0.5 / (age + 1))
+    hold = frames(settings.hold_seconds, settings.hold_frames)
+    ghost_wait = frames(settings.ghost_seconds, settings.ghost_frames)
+    floor = settings.noise_floor * contrast
+    if thesis:
         floor, rate = settings.threshold, 1 / age
-    else:
-        floor, rate = settings.noise_floor * contrast, max(settings.learning_rate, 0.5 / (age + 1))
     floor *= 3**-eagerness
-    hold = float(settings.hold_frames)
-    if learning_rate > 0:
-        rate, hold = learning_rate, max(1.0, 1 / learning_rate)
+    if learning_rate >= 0:
+        rate, hold = learning_rate, 1 / max(learning_rate, 1e-9)
 
     # Equation (5.10). The loss is a sum over the cells, and scales with the contrast to the p.
     progress = min(1, age / settings.init_frames)
     step = settings.step_init * (settings.step_online / settings.step_init) ** progress
     step *= THESIS_CELLS / grid.cells * contrast**-settings.p
-    greyness = GREYNESS / (1 + (look.chroma / (FAINT_CHROMA * contrast)) ** 2)
+    shadow = (SHADOW * settings.mark_shadows) if settings.ignore_shadows else 255
     return Tuning(
-        settings=settings,
-        levels=levels,
-        learning=learning,
+        low=levels.low,
+        span=levels.span,
+        black=-MAX_VALUE if thesis else levels.black,
+        white=MAX_VALUE if thesis else levels.white,
+        brightness=look.brightness,
         contrast=contrast,
-        darkest=look.brightness * (1 - contrast),
-        greyness=greyness,
-        floor=floor,
-        bias=BIAS + greyness - 3 * math.log(contrast) + 3 * eagerness,
-        seed_cells=SEED_SHARE * grid.cells,
+        p=settings.p,
         mu=settings.mu * contrast**2,
-        prior_weight=0.0 if settings.method == "thesis" else PRIOR_WEIGHT,
+        foreground_weight=settings.foreground_weight,
+        fit_light=float(settings.fit_light),
+        prior_weight=0.0 if thesis else PRIOR_WEIGHT,
         # A frozen model starts from the coordinates of the last frame that it learned from.
-        fit_steps=6 if not learning else 3 if settings.method == "thesis" else 2,
-        least_variance=1e12 if settings.method == "thesis" else floor**2,
-        step=step if learning else 0.0,
+        fit_steps=6.0 if not rate else 3.0 if thesis else 2.0,
+        least_variance=1e12 if thesis else floor**2,
+        step=step if rate else 0.0,
+        floor=floor,
+        bias=2 * eagerness,
+        shadow=0.0 if thesis else float(shadow),
+        snap=float(not thesis and settings.sharp_edges and grid.factor > 1),
         rate=rate,
-        unrest_rate=UNREST_RATE * min(8, max(1, 40 / age)),
-        patience=min(PATIENCE, age / 2),
-        hold=hold,
-        snap=settings.method == "adaptive" and settings.sharp_edges and grid.factor >= 3,
+        unrest_rate=UNREST_RATE * min(8, max(min(pace, 3), 40 / age)),
+        pace=pace,
+        ghost_wait=float(max(ghost_wait, min(settings.ghost_frames, 2))),  # two show it is still
+        patience=min(PATIENCE * max(1, pace / 3), pace * age / 2),
+        hold=pace * max(hold, 1.0),
+        detail_row=float(age % DETAIL_EVERY * (age > 1)),
+        detail_every=float(DETAIL_EVERY if age > 1 else 1),
     )

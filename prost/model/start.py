@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prost.backends.interface import Array, Grid, Sample, State
+from prost.backends.interface import Array, Grid, State, state_shapes
 from prost.lowrank.grassmann import project
 from prost.settings import Settings
-from prost_kernels.constants import LIGHT, REACH, RUN
+from prost_kernels.constants import LIGHT, RUN
 
 MOST_CELLS = 2**18  # as far as `largest_cell` goes
-PROBES = 400
 RUNS_PER_UNKNOWN = 16
 FIRST_SPREAD = 0.02  # x contrast
 
@@ -29,38 +28,35 @@ def usable_rank(grid: Grid, settings: Settings) -> int:
     return min(settings.rank, grid.cells // 16)
 
 
-def choose_sample(grid: Grid, rank: int, seed: int) -> Sample:
+def choose_runs(grid: Grid, rank: int, seed: int) -> np.ndarray:
     """One random place in each of equal stretches of the frame, which covers it evenly."""
-    random = np.random.default_rng(seed)
-
-    def spread(count: int, among: int) -> np.ndarray:
-        count = min(count, among)
-        return ((np.arange(count) + random.random(count)) * among / max(count, 1)).astype(np.int32)
-
-    runs = RUN * spread(RUNS_PER_UNKNOWN * (rank + LIGHT), max(1, grid.cells // RUN))
-    margin = REACH + 1
-    rows, columns = grid.rows - 2 * margin, grid.columns - 2 * margin
-    inner = spread(PROBES, rows * columns if min(rows, columns) >= 2 * REACH else 0)
-    row, column = np.divmod(inner, np.int32(max(columns, 1)))
-    return Sample(runs, (row + margin) * grid.columns + column + margin)
+    among = max(1, grid.cells // RUN)
+    count = min(RUNS_PER_UNKNOWN * (rank + LIGHT), among)
+    places = np.arange(count) + np.random.default_rng(seed).random(count)
+    return RUN * (places * among / count).astype(np.int32)
 
 
-def fits(sample: Sample, grid: Grid) -> bool:
-    """Whether the kernels, which check no bounds, stay inside the frame with this sample."""
-    row, column = np.divmod(sample.probes, grid.columns)
-    inner = (row > REACH) & (row < grid.rows - REACH - 1)
-    inner &= (column > REACH) & (column < grid.columns - REACH - 1)
-    whole = (sample.runs >= 0) & (sample.runs <= max(0, grid.cells - RUN))
-    return bool(inner.all() and whole.all())
+def blank_state(grid: Grid, rank: int) -> State:
+    shapes = state_shapes(grid, rank)
+    detail = np.zeros(shapes.pop("detail"), np.int8)
+    return State(detail=detail, **{n: np.zeros(shape, np.float32) for n, shape in shapes.items()})
 
 
 def first_state(mean: np.ndarray, grid: Grid, settings: Settings) -> State:
-    shapes = State.shapes(grid.cells, usable_rank(grid, settings))
-    state = State(**{name: np.zeros(shape, np.float32) for name, shape in shapes.items()})
+    state = blank_state(grid, usable_rank(grid, settings))
     state.mean[:] = state.background[:] = mean
     state.free[:] = 1
     state.basis[:] = first_basis(mean, grid, settings)
     return state
+
+
+def assume_noise(state: State, noise: float, contrast: float) -> None:
+    """Give every cell the same statistics, from the median size of a residual."""
+    spread = max(FIRST_SPREAD * contrast, 1.5 * noise)
+    state.covariance[...] = 0
+    for diagonal in (0, 3, 5):
+        state.covariance[diagonal] = spread**2
+    state.unrest[...] = max(spread / 4, noise)
 
 
 def first_basis(
@@ -86,11 +82,3 @@ def orthonormalise_in_place(basis: Array) -> None:
         for _ in range(2):
             row[...] = project(rows[:number], row)
             row /= (row @ row) ** 0.5
-
-
-def shifted_cells(grid: Grid, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell, the one that is ``shift`` further on or the nearest, and whether it is out."""
-    rows, columns = np.arange(grid.rows) + shift[0], np.arange(grid.columns) + shift[1]
-    inner_rows, inner_columns = rows.clip(0, grid.rows - 1), columns.clip(0, grid.columns - 1)
-    cells = inner_rows[:, None] * grid.columns + inner_columns
-    return cells.ravel(), ((rows != inner_rows)[:, None] | (columns != inner_columns)).ravel()

@@ -1,4 +1,4 @@
-"""How the kernels are compiled, and the elementary functions that vectorise."""
+"""How the kernels are compiled."""
 
 import logging
 import zlib
@@ -9,10 +9,6 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
-
-from prost_kernels import constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +41,7 @@ _UNWRAPPED = _if_known(no_cpython_wrapper=True)
 _INLINED = _if_known(forceinline=True)
 
 # Numba renews a cached kernel only when its own file changes, so all the others go into its name.
-_SOURCES = (*sorted(Path(__file__).parent.glob("*.py")), Path(constants.__file__))
+_SOURCES = [path for folder in Path(__file__).parents[:2] for path in sorted(folder.glob("*.py"))]
 _VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
@@ -91,114 +87,3 @@ def _explain_the_wait() -> None:
 
 with suppress(ImportError, AttributeError, TypeError, ValueError):  # Numba may move its events
     _explain_the_wait()
-
-
-def _reinterpret(source: Any, target: Any, llvm_type: ir.Type) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], llvm_type)
-
-    return intrinsic(lambda context, value: (target(source), generate))
-
-
-_bits = _reinterpret(numba.float32, numba.int32, ir.IntType(32))
-_from_bits = _reinterpret(numba.int32, numba.float32, ir.FloatType())
-
-
-@helper
-def log(x: float) -> float:
-    """The natural logarithm of a positive float32, to 2e-5."""
-    bits = _bits(x)
-    m = _from_bits(np.int32(bits & 0x007FFFFF | 0x3F800000)) - f32(1)
-    series = f32(0.03136801) * m + f32(-0.13411436)
-    series = ((series * m + f32(0.28781049)) * m + f32(-0.49134332)) * m + f32(0.99943457)
-    return f32(np.int32((bits >> 23) - 127)) * f32(0.69314718) + series * m
-
-
-@helper
-def power(x: float, exponent: float) -> float:
-    """A positive float32 to a power, to a relative 3e-5, for results within 1e-37 to 1e37."""
-    if exponent == f32(-0.875):  # the loss's weight at p = 0.25, twice as fast this way
-        return np.sqrt(np.sqrt(np.sqrt(x))) / x
-    binary = log(x) * (exponent * f32(1.44269504))
-    whole = np.floor(binary)
-    m = binary - whole
-    series = (
-        ((f32(0.01358285) * m + f32(0.05194595)) * m + f32(0.24144966)) * m + f32(0.69301737)
-    ) * m + f32(1)
-    return series * _from_bits(np.int32((np.int32(whole) + 127) << 23))
-
-
-@helper
-def clip(x: Any, low: Any, high: Any) -> Any:
-    return min(max(x, low), high)
-
-
-@helper
-def dot(first: np.ndarray, second: np.ndarray) -> float:
-    total = f32(0)
-    for i in range(first.size):
-        total += first[i] * second[i]
-    return total
-
-
-@helper
-def total(values: np.ndarray) -> float:
-    result = f32(0)
-    for i in range(values.size):
-        result += values[i]
-    return result
-
-
-@helper
-def add_scaled(target: np.ndarray, factor: float, values: np.ndarray) -> None:
-    for i in range(target.size):
-        target[i] += factor * values[i]
-
-
-@helper
-def copy(target: np.ndarray, values: np.ndarray) -> None:
-    for i in range(target.size):
-        target[i] = values[i]
-
-
-@helper
-def fill(target: np.ndarray, value: Any) -> None:
-    for i in range(target.size):
-        target[i] = value
-
-
-@intrinsic
-def _positives(context: Any, address: Any) -> Any:
-    """One bit for each of the 16 floats at ``address``. Numba would unroll so short a loop."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.FloatType(), 16)
-        place = builder.inttoptr(arguments[0], vector.as_pointer())
-        positive = builder.fcmp_ordered(">", builder.load(place, align=4), vector(None))
-        return builder.zext(builder.bitcast(positive, ir.IntType(16)), ir.IntType(64))
-
-    return numba.int64(numba.int64), generate
-
-
-@intrinsic
-def _trailing_zeros(context: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return numba.int64(numba.int64), generate
-
-
-@helper
-def next_cell(line: np.ndarray, start: int, positive: bool) -> int:
-    """The first index from ``start`` on whose value is ``positive`` or is not; else the size.
-
-    ``line`` is contiguous float32.
-    """
-    while start + 16 <= line.size:
-        found = _positives(np.int64(line.ctypes.data) + 4 * start) ^ (0 if positive else 0xFFFF)
-        if found:
-            return start + _trailing_zeros(found)
-        start += 16
-    while start < line.size and (line[start] > 0) != positive:
-        start += 1
-    return start

@@ -1,263 +1,136 @@
-"""What the model learns from a frame once the mask is known. Planes are flat unless said."""
-
-import numpy as np
+"""What the model learns from a frame once the mask is known, and the frame's report."""
 
 from prost_kernels import constants as k
-from prost_kernels.constants import Report
-from prost_kernels.cpu.jit import clip, f32, helper, kernel, loop, total
+from prost_kernels.cpu import lanes
+from prost_kernels.cpu.jit import kernel
+from prost_kernels.cpu.lanes import WIDTH, clip, larger, load, size, smaller, store, total, zipped
+from prost_kernels.cpu.scratch import Scratch
+from prost_kernels.network import Output
+from prost_kernels.records import REPORT_ROWS, Report, State, Tuning
 
 
 @kernel
-def follow(
-    frame: np.ndarray, mask: np.ndarray, rate: float, mean: np.ndarray, free: np.ndarray
-) -> None:
-    """The thesis's running mean, and its weights for the next frame."""
-    for i in range(free.size):
-        free[i] = f32(1) - mask[i]
-    for channel in range(3):
-        x, m = frame[channel], mean[channel]
-        for i in range(m.size):
-            m[i] += f32(rate) * (x[i] - m[i])
-
-
-@loop
-def watch(
-    residual: np.ndarray,
-    mask: np.ndarray,
-    contrast: float,
-    frames: float,
-    recent: np.ndarray,
-    still: np.ndarray,
-    moved: np.ndarray,
-    size: np.ndarray,
-    settled: np.ndarray,
-) -> bool:
-    """Count how long each cell of the mask has been still. True if any has been for ``frames``.
-
-    ``size`` is the residual and ``moved`` its distance from ``recent``, summed over the channels.
-    """
-    r0, r1, r2, c0, c1, c2 = residual[0], residual[1], residual[2], recent[0], recent[1], recent[2]
-    for i in range(mask.size):
-        moved[i] = abs(r0[i] - c0[i]) + abs(r1[i] - c1[i]) + abs(r2[i] - c2[i])
-        size[i] = abs(r0[i]) + abs(r1[i]) + abs(r2[i])
-    for i in range(mask.size):
-        same = _unchanged(moved[i], size[i], f32(contrast))
-        still[i] = min(still[i] + f32(1), f32(frames)) * f32(same) * mask[i]
-        settled[i] = f32(still[i] >= f32(frames))
-    for i in range(mask.size):
-        rate = f32(1) / (min(still[i], f32(8)) + f32(2))
-        c0[i] += rate * (r0[i] - c0[i]) + f32(k.TINY)
-        c1[i] += rate * (r1[i] - c1[i]) + f32(k.TINY)
-        c2[i] += rate * (r2[i] - c2[i]) + f32(k.TINY)
-    return total(settled) > 0
-
-
-@helper
-def _unchanged(moved: float, size: float, contrast: float) -> bool:
-    return moved < f32(k.STILL_SHARE) * size + f32(k.STILL_NOISE) * contrast
-
-
-@loop
-def ghost_votes(
-    frame: np.ndarray,
-    residual: np.ndarray,
-    mask: np.ndarray,
-    settled: np.ndarray,
-    confirmed: np.ndarray,
-    alike: np.ndarray,
-    contrast: float,
-    votes: np.ndarray,
-) -> None:
-    """The votes of settled cells that their blob is a ghost, and that it is the background relit.
-
-    Planes are (rows, columns) here. An object's outline is in the frame, a ghost's in the model.
-    """
-    height, width = mask.shape
-    noise, hidden = f32(k.STILL_NOISE * contrast), f32(k.GHOST_HIDDEN * contrast)
-    for y in range(height):
-        line = settled[y]
-        for x in range(width if total(line) > 0 else 0):
-            if line[x] == 0:
-                continue
-            sure = int(confirmed[y, x] >= k.CONFIRMED)
-            vote = f32(0)
-            for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)):
-                if settled[clip(y + dy, 0, height - 1), clip(x + dx, 0, width - 1)] > 0:
-                    continue
-                oy, ox = clip(y + 2 * dy, 0, height - 1), clip(x + 2 * dx, 0, width - 1)
-                iy, ix = clip(y - dy, 0, height - 1), clip(x - dx, 0, width - 1)
-                now = then = inner = outer = f32(0)
-                for channel in range(3):
-                    step = frame[channel, iy, ix] - frame[channel, oy, ox]
-                    now += abs(step)
-                    then += abs(step - residual[channel, iy, ix] + residual[channel, oy, ox])
-                    inner += abs(residual[channel, iy, ix])
-                    outer += abs(residual[channel, oy, ox])
-                if mask[oy, ox] > 0:
-                    vote -= f32(1) if sure else f32(1) / (f32(1) + (now / hidden) ** 2)
-                    continue
-                stale = (then - f32(k.GHOST_RATIO[sure]) * now - noise) / (then + now + noise)
-                soft = (outer - f32(k.GHOST_SOFT) * inner - noise) / (outer + inner + noise)
-                vote += max(stale, soft) if soft > 0 else stale
-            votes[0, y, x] = vote
-            votes[1, y, x] = alike[y, x] - f32(k.RELIT_LIKENESS)
-
-
-@loop
-def count_votes(votes: np.ndarray, ghost: np.ndarray) -> None:
-    outline, texture = votes[0], votes[1]
-    for i in range(ghost.size):
-        relit = texture[i] + f32(k.RELIT_OUTLINE) * outline[i] > f32(k.RELIT_VOTES)
-        ghost[i] = f32((outline[i] > f32(k.GHOST_VOTES)) | relit)
-
-
-@loop
-def absorb(
-    ghost: np.ndarray,
-    moved: np.ndarray,
-    size: np.ndarray,
-    contrast: float,
-    hold: float,
-    free: np.ndarray,
-    held: np.ndarray,
-    mask: np.ndarray,
-    confirmed: np.ndarray,
-    residual: np.ndarray,
-    recent: np.ndarray,
-    mean: np.ndarray,
-) -> None:
-    """Take the still cells near a ghost, and those held for too long, into the mean."""
-    for i in range(mask.size):
-        fading = max(held[i] * f32(k.HELD_DECAY) - f32(0.1), f32(0))
-        held[i] = fading if free[i] > 0 else held[i] + f32(1)
-    for i in range(mask.size):
-        gone = (ghost[i] > 0) & _unchanged(moved[i], size[i], f32(contrast))
-        limit = min(f32(hold), f32(k.GLIMPSED_HOLD)) if confirmed[i] < k.GLIMPSED else f32(hold)
-        ghost[i] = f32(gone | ((held[i] >= limit) & (mask[i] > 0)))
-    if total(ghost) == 0:
-        return
-    for i in range(mask.size):
-        mask[i] *= f32(1) - ghost[i]
-        confirmed[i] *= f32(1) - ghost[i]
-    for channel in range(3):
-        m, r, c = mean[channel], residual[channel], recent[channel]
-        for i in range(mask.size):
-            m[i] += ghost[i] * r[i]
-            r[i] *= f32(1) - ghost[i]
-            c[i] *= f32(1) - ghost[i]
-
-
-@loop
-def choose_learners(
-    halo: np.ndarray,
-    seen: np.ndarray,
-    held: np.ndarray,
-    moved: np.ndarray,
-    size: np.ndarray,
-    patience: float,
-    unrest_rate: float,
-    unrest: np.ndarray,
-    confirmed: np.ndarray,
-    free: np.ndarray,
-    learns: np.ndarray,
-) -> None:
-    """Cells learn clear of the mask, and in it where they have long been restless."""
-    for i in range(free.size):
-        free[i] = f32(halo[i] <= 0) * seen[i]
-        confirmed[i] = min(confirmed[i] + free[i], f32(k.CONFIRMED))
-    up, down = f32(unrest_rate), f32(-k.UNREST_DOWN * unrest_rate)
-    for i in range(free.size):
-        waited = f32(held[i] > f32(patience)) * seen[i]
-        speed = max(free[i], f32(k.UNREST_HELD) * waited)
-        change = up if moved[i] > f32(3) * unrest[i] else down
-        level = max(unrest[i] * (f32(1) + max(speed * change, f32(-0.5))), f32(k.UNREST_LEAST))
-        unrest[i] = level
-        learns[i] = max(free[i], waited * f32(f32(3) * level > f32(k.UNREST_SHARE) * size[i]))
-
-
-@loop
-def update_statistics(
-    residual: np.ndarray,
-    distance: np.ndarray,
-    learns: np.ndarray,
-    unrest: np.ndarray,
-    unrest_around: np.ndarray,
-    rate: float,
-    weights: np.ndarray,
-    free: np.ndarray,
-    mean: np.ndarray,
-    covariance: np.ndarray,
-) -> None:
-    """Move the mean and the covariance towards the residual, an outlier less than in proportion."""
-    pull, spread, keep = weights[0], weights[1], weights[2]
-    for i in range(learns.size):
-        capped = f32(k.DISTANCE_CAP) / max(distance[i], f32(k.DISTANCE_CAP))
-        pull[i] = f32(rate) * learns[i] * np.sqrt(capped)
-        spread[i] = f32(rate) * learns[i] * capped
-        free[i] *= f32(k.TRUST) / max(distance[i], f32(k.TRUST))
-    c00, c11, c22 = covariance[0], covariance[3], covariance[5]
-    for i in range(learns.size):
-        most = f32(3 * k.SPREAD_CAP**2) * max(unrest[i], unrest_around[i]) ** 2
-        keep[i] = (f32(1) - f32(rate) * learns[i]) * most / max(c00[i] + c11[i] + c22[i], most)
-    entry = 0
-    for first in range(3):
-        m, r = mean[first], residual[first]
-        for i in range(learns.size):
-            m[i] += pull[i] * r[i]
-        for second in range(first, 3):
-            c, s = covariance[entry], residual[second]
-            for i in range(learns.size):
-                c[i] = keep[i] * c[i] + spread[i] * r[i] * s[i] + f32(k.TINY)
-            entry += 1
-
-
-@loop
-def drift(background: np.ndarray, rate: float, mean: np.ndarray) -> None:
-    """Move the mean towards the fitted background, so that it keeps up behind objects too."""
-    for channel in range(3):
-        m, b = mean[channel], background[channel]
-        for i in range(m.size):
-            m[i] += f32(rate) * (b[i] - m[i])
-
-
-@loop
-def count_colours(bins: np.ndarray, halo: np.ndarray, colours: np.ndarray) -> None:
-    """Add the cells well inside the mask to the fading histogram."""
-    for i in range(colours.size):
-        colours[i] = colours[i] * f32(k.COLOUR_MEMORY) + f32(k.TINY)
-    for i in range(bins.size):
-        if halo[i] > f32(0.9):
-            colours[np.uint32(bins[i])] += f32(1)
+def threshold(state: State, work: Scratch, tuning: Tuning) -> None:
+    """The thesis's mask, its running mean, and its weights for the next frame."""
+    rows, columns, cells, raw = work.rows, work.columns, work.chance.size, work.distance
+    for cell in range(0, cells, WIDTH):
+        most = lanes.spread(0)
+        for at in range(cell, 3 * cells, cells):
+            frame, mean = load(work.frame, at), load(state.mean, at)
+            most = larger(most, size(frame - load(state.background, at)))
+            store(
+                state.mean,
+                at,
+                mean + tuning.rate * load(work.open, cell) * (frame - mean),
+                cells - cell,
+            )
+        store(raw, cell, most >= tuning.floor, cells - cell)
+    line = work.lines[0]
+    for y in range(rows):  # the 3x3 median
+        at, above, below = y * columns, max(y - 1, 0) * columns, min(y + 1, rows - 1) * columns
+        for x in range(0, columns, WIDTH):
+            store(
+                line, x + 1, load(raw, above + x) + load(raw, at + x) + load(raw, below + x), WIDTH
+            )
+        line[0], line[columns + 1] = line[1], line[columns]
+        for x in range(0, columns, WIDTH):
+            mask = load(line, x) + load(line, x + 1) + load(line, x + 2) > 4.0
+            store(work.chance, at + x, mask, columns - x)
+            store(state.free, at + x, 1.0 - mask, columns - x if tuning.rate else 0)
 
 
 @kernel
-def summarise(
-    frame: np.ndarray,
-    background: np.ndarray,
-    mean: np.ndarray,
-    residual: np.ndarray,
-    mask: np.ndarray,
-    alike: np.ndarray,
-    free: np.ndarray,
-    shift: np.ndarray,
-    report: np.ndarray,
-) -> None:
-    cells = mask.size
-    b, g, r, green_residual = frame[0], frame[1], frame[2], residual[1]
-    b0, b1, b2 = background[0], background[1], background[2]
-    noise = chroma = brightness = power = f32(0)
-    for i in range(cells):
-        noise += free[i] * abs(green_residual[i])
-        grey = (b0[i] + b1[i] + b2[i]) * f32(1 / 3)
-        brightness, power = brightness + grey, power + grey * grey
-        chroma += abs(b[i] - g[i]) + abs(r[i] - g[i])
-    report[Report.COVERAGE.value] = total(mask) / cells
-    report[Report.LIKENESS.value] = total(alike) / cells
-    for channel in range(3):
-        light = total(background[channel]) - total(mean[channel])
-        report[Report.BLUE.value + channel] = light / cells
-    report[Report.BRIGHTNESS.value] = brightness / cells
-    report[Report.POWER.value] = power / cells
-    report[Report.NOISE.value] = noise / (total(free) + 1)
-    report[Report.CHROMA.value] = chroma / cells
-    report[Report.SHIFT_Y.value], report[Report.SHIFT_X.value] = shift[0], shift[1]
+def learn(state: State, work: Scratch, tuning: Tuning) -> None:
+    """Take ghosts into the background, and update the statistics of each cell."""
+    columns, cells, outputs = work.columns, work.chance.size, work.outputs
+    pitch, plane, v = (columns + 1) // 2 + 1, outputs.shape[1], state.covariance
+    for y in range(work.rows):
+        for x in range(0, columns, WIDTH):
+            at, half, count = y * columns + x, y // 2 * pitch + x // 2, columns - x
+            guard = load(outputs, half + Output.GUARD.value * plane)
+            stale = load(outputs, half + Output.STALE.value * plane)
+            opened, chance = load(work.open, at), load(work.chance, at)
+            free = (k.GUARD[1] - tuning.bias - zipped(guard, guard)) * (
+                1 / (k.GUARD[1] - k.GUARD[0])
+            )
+            free = clip(free, 0.0, 1.0) * opened
+            store(state.free, at, free * (1.0 - load(work.shadow, at)), count)
+            store(state.belief, at, chance, count)
+            moved = length = lanes.spread(0)
+            for i in range(at, 3 * cells, cells):
+                residual = load(work.frame, i) - load(state.background, i)
+                change = residual - load(state.recent, i)
+                store(state.recent, i, residual - 0.5 * change + k.TINY, count)
+                moved += size(change)
+                length += size(residual)
+
+            masked, held = chance > 0.5, load(state.held, at)
+            fading = larger(held * k.HELD_DECAY - 0.1, 0.0)
+            held = opened * (fading + masked * (held + tuning.pace - fading))
+            unchanged = moved < k.STILL_SHARE * length + k.STILL_NOISE * tuning.contrast
+            still = (load(state.still, at) + 1.0) * unchanged * (zipped(stale, stale) > k.STALE)
+            taken = opened * larger(still >= tuning.ghost_wait, held >= tuning.hold)
+            kept = 1.0 - taken
+            store(state.held, at, held * kept, count)
+            store(state.still, at, still * kept * opened, count)
+            confirmed = load(state.confirmed, at) + tuning.pace * free * (still < 1.0)
+            store(state.confirmed, at, smaller(confirmed, k.CONFIRMED) * kept, count)
+
+            waited, unrest = held > tuning.patience, load(state.unrest, at)
+            change = (moved > 3.0 * unrest) * (1 + k.UNREST_DOWN) - k.UNREST_DOWN
+            change *= larger(free, k.UNREST_HELD * waited) * tuning.unrest_rate
+            unrest = larger(unrest * (1.0 + larger(change, -0.5)), k.UNREST_LEAST)
+            store(state.unrest, at, unrest, count)
+            rate = larger(free, waited * (3.0 * unrest > k.UNREST_SHARE * length)) * tuning.rate
+            capped = k.DISTANCE_CAP / larger(load(work.distance, at), k.DISTANCE_CAP)
+            pull, spread = rate * lanes.root(capped) * kept + taken, rate * capped * kept
+            most = 3 * k.SPREAD_CAP**2 * unrest * unrest
+            trace = load(v, at) + load(v, at + 3 * cells) + load(v, at + 5 * cells)
+            keep = (1.0 - rate) * most / larger(trace, most)
+            # The residual is in the frame's light, and the mean in its own.
+            lit, entry = 1.0 + load(state.field, at), at
+            for channel in range(3):
+                i = at + channel * cells
+                mean, background = load(state.mean, i), load(state.background, i)
+                residual = load(work.frame, i) - background
+                gain = larger(lit * (1 + state.coordinates[channel - k.LIGHT]), 0.25)
+                mean += pull * residual / gain + k.DRIFT * tuning.rate * (background - mean)
+                store(state.mean, i, mean, count)
+                for other in range(i, 3 * cells, cells):
+                    product = residual * (load(work.frame, other) - load(state.background, other))
+                    store(v, entry, keep * load(v, entry) + spread * product + k.TINY, count)
+                    entry += cells
+
+
+@kernel
+def summarise(state: State, work: Scratch, tuning: Tuning) -> None:
+    """All of the report but the likeness, which `describe` has summed."""
+    columns, cells, report = work.columns, work.chance.size, work.report
+    masked = blue = green = red = level = power = noise = trust = chroma = motion = lanes.spread(0)
+    for y in range(0, work.rows, REPORT_ROWS):
+        for x in range(0, columns, WIDTH):
+            at, live = y * columns + x, lanes.lane_numbers() < columns - x
+            second, third = at + cells, at + 2 * cells
+            f0, f1, f2 = load(work.frame, at), load(work.frame, second), load(work.frame, third)
+            b0, b1 = load(state.background, at), load(state.background, second)
+            b2, free = load(state.background, third), live * load(state.free, at)
+            grey = live * (b0 + b1 + b2) * (1 / 3)
+            inside = load(work.chance, at) > 0.5
+            masked += live * inside
+            free *= 1.0 - inside
+            blue += live * (b0 - load(state.mean, at))
+            green += live * (b1 - load(state.mean, second))
+            red += live * (b2 - load(state.mean, third))
+            level += grey
+            power += grey * grey
+            noise += free * size(f1 - b1)
+            trust += free
+            chroma += live * (size(f0 - f1) + size(f2 - f1))
+            moved = size(f0 - b0 - load(state.recent, at)) + size(
+                f1 - b1 - load(state.recent, second)
+            )
+            motion += live * (moved + size(f2 - b2 - load(state.recent, third)))
+    alike = lanes.spread(report[Report.LIKENESS.value] / WIDTH)
+    sums = masked, alike, blue, green, red, level, power, noise, trust, chroma, motion
+    for number in range(len(sums)):
+        report[number] = total(sums[number]) / (columns * ((work.rows - 1) // REPORT_ROWS + 1))

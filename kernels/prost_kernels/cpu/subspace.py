@@ -8,142 +8,132 @@ import math
 
 import numpy as np
 
-from prost_kernels.constants import GATE, LIGHT, MAX_ANGLE, OFFSET_PRIOR, RIDGE, RUN
-from prost_kernels.cpu.jit import add_scaled, clip, dot, f32, fill, helper, kernel, power
-
-TILE = 512  # values whose part of the basis stays in the first-level cache
-
-
-@kernel
-def fit_coordinates(
-    frame: np.ndarray,
-    mean: np.ndarray,
-    basis: np.ndarray,
-    gradient: np.ndarray,
-    turn: np.ndarray,
-    free: np.ndarray,
-    runs: np.ndarray,
-    p: float,
-    mu: float,
-    foreground_weight: float,
-    prior_weight: float,
-    light: bool,
-    steps: int,
-    sample: np.ndarray,
-    system: np.ndarray,
-    coordinates: np.ndarray,
-) -> None:
-    """Improve ``coordinates`` by reweighted least squares on the cells that ``runs`` start."""
-    rank = basis.shape[0]
-    unknowns = rank + LIGHT if light else rank
-    target, trust, weight, scratch = sample[-4], sample[-3], sample[-2], sample[-1]
-    length = min(RUN, free.size)
-    part = runs.size * length
-    for channel in range(3):
-        here = slice(channel * part, (channel + 1) * part)
-        for j in range(rank):
-            _gather(basis[j, channel], runs, length, sample[j, here])
-        _gather(mean[channel], runs, length, sample[rank + channel, here])
-        _gather(frame[channel], runs, length, target[here])
-        _gather(gradient[channel], runs, length, weight[here])
-        _gather(free, runs, length, trust[here])
-        add_scaled(target[here], f32(-1), sample[rank + channel, here])
-    fill(sample[rank + 3], 1)
-    fill(scratch, 0)  # the sample takes the step that is due ahead of the basis
-    add_scaled(scratch, turn[2, 0], weight)
-    for j in range(rank):
-        add_scaled(scratch, turn[1, j], sample[j])
-    for j in range(rank):
-        add_scaled(sample[j], turn[0, j], scratch)
-
-    least, exponent, softness = f32(foreground_weight), f32(p / 2 - 1), f32(1 / mu)
-    for _ in range(steps):
-        fill(scratch, 0)
-        for j in range(unknowns):
-            add_scaled(scratch, coordinates[j], sample[j])
-        for i in range(target.size):
-            residual = target[i] - scratch[i]
-            robust = power(residual * residual * softness + f32(1), exponent)
-            weight[i] = max(trust[i], least) * robust
-        for j in range(unknowns):
-            row = sample[j]
-            for i in range(row.size):
-                scratch[i] = row[i] * weight[i]
-            for k in range(j + 1):
-                system[j, k] = system[k, j] = dot(scratch, sample[k])
-            system[j, unknowns] = dot(scratch, target)
-        for j in range(rank):
-            system[j, j] += prior_weight * part / free.size
-        if light:
-            system[rank + 3, rank + 3] *= 1 + OFFSET_PRIOR
-        _solve(system, unknowns, coordinates)
+from prost_kernels import constants as k
+from prost_kernels.cpu import lanes
+from prost_kernels.cpu.field import fit_field
+from prost_kernels.cpu.jit import helper, kernel
+from prost_kernels.cpu.lanes import WIDTH, larger, load, load_one, power, smaller, store, total
+from prost_kernels.cpu.scratch import Scratch
+from prost_kernels.records import State, Tuning
 
 
 @kernel
-def track(
-    frame: np.ndarray,
-    mean: np.ndarray,
-    basis: np.ndarray,
-    gradient: np.ndarray,
-    turn: np.ndarray,
-    free: np.ndarray,
-    coordinates: np.ndarray,
-    p: float,
-    mu: float,
-    foreground_weight: float,
-    covariance: np.ndarray,
-    least_variance: float,
-    step: float,
-    scratch: np.ndarray,
-    inside: np.ndarray,
-    background: np.ndarray,
-) -> None:
-    """One trip through the basis: the step that is due, the background, and the next step."""
+def track(state: State, work: Scratch, tuning: Tuning) -> None:
+    """Fit the light and the coordinates, and make the background and the next geodesic step."""
+    if tuning.fit_light:
+        fit_field(state, work, tuning)
+    _gather(state, work, tuning)
+    _fit(work, tuning, len(state.basis), state.coordinates)
+
+    # One trip through the basis: the step that is due, the background, and the gradient.
+    basis, turn, coordinates = state.basis, state.turn, state.coordinates
     rank, _, cells = basis.shape
-    rows = basis.reshape(rank, 3 * cells)
-    least, exponent = f32(foreground_weight), f32(p / 2 - 1)
-    squares = curvature = 0.0
-    along, gradient_share = dot(coordinates[:rank], turn[0]), turn[2, 0]
-    fill(inside, 0)
+    inside, along = work.inside, 0.0
+    for j in range(rank):
+        along += coordinates[j] * turn[0, j]
+        store(inside, j * WIDTH, lanes.spread(0), WIDTH)
+    squares = curvature = lanes.spread(0)
+    exponent, due, offset = tuning.p / 2 - 1, turn[2, 0], coordinates[rank + 3]
     for channel in range(3):
-        gain, offset = f32(1) + coordinates[rank + channel], coordinates[rank + 3]
-        for start in range(0, cells, TILE):
-            end = min(cells, start + TILE)
-            tile = slice(channel * cells + start, channel * cells + end)
-            x, m, w = frame[channel, start:end], mean[channel, start:end], free[start:end]
-            g, b = gradient[channel, start:end], background[channel, start:end]
-            variance = covariance[(0, 3, 5)[channel], start:end]
-            change = scratch[: end - start]
-            for i in range(b.size):
-                change[i] = gradient_share * g[i]
-                b[i] = gain * m[i] + offset
-            for j in range(0, rank, 2):  # two rows a pass halve the loads and stores
-                other, both = min(j + 1, rank - 1), f32(j + 1 < rank)
-                u, turn_u, y_u = rows[j, tile], turn[1, j], coordinates[j]
-                v, turn_v, y_v = rows[other, tile], both * turn[1, other], both * coordinates[other]
-                for i in range(b.size):
-                    change[i] += turn_u * u[i] + turn_v * v[i]
-                    b[i] += y_u * u[i] + y_v * v[i]
-            add_scaled(b, along, change)
-            tile_squares = tile_curvature = f32(0)
-            for i in range(b.size):
-                residual = x[i] - b[i]
-                weight = f32(p) * max(w[i], least) * power(residual * residual + f32(mu), exponent)
-                usual = f32(GATE) * (variance[i] + f32(least_variance))
-                weight *= usual / (usual + residual * residual)
-                slope = weight * residual
-                g[i] = slope
-                tile_squares += slope * slope
-                tile_curvature += weight * slope * slope
-            squares += tile_squares
-            curvature += tile_curvature
+        gain, diagonal = 1 + coordinates[rank + channel], min(3 * channel, 5) * cells
+        for cell in range(0, cells, WIDTH):
+            at, count = channel * cells + cell, cells - cell
+            mean, frame = load(state.mean, at), load(work.frame, at)
+            change = due * load(state.gradient, at)
+            fitted = gain * mean * (1.0 + load(state.field, cell)) + offset
             for j in range(rank):
-                u, share, product = rows[j, tile], turn[0, j], f32(0)
-                for i in range(u.size):
-                    u[i] += share * change[i]
-                    product += u[i] * g[i]
-                inside[j] += product
-    _plan_turn(coordinates, inside, squares, curvature, step, turn)
+                row = load(basis, 3 * cells * j + at)
+                change += row * load_one(turn, rank + j)
+                fitted += row * load_one(coordinates, j)
+            fitted += along * change
+            fitted += (mean > tuning.white - k.CLIPPED) * larger(frame - fitted, 0.0)
+            fitted = smaller(larger(fitted, tuning.black), tuning.white)
+            store(state.background, at, fitted, count)
+
+            residual = frame - fitted
+            square = residual * residual
+            usual = k.GATE * (load(state.covariance, diagonal + cell) + tuning.least_variance)
+            weight = larger(load(state.free, cell), tuning.foreground_weight) * tuning.p
+            weight *= power(square + tuning.mu, exponent) * usual / (usual + square)
+            if count < WIDTH:
+                weight *= lanes.lane_numbers() < count
+            slope = weight * residual
+            store(state.gradient, at, slope, count)
+            squares += slope * slope
+            curvature += weight * slope * slope
+            for j in range(rank):
+                row = load(basis, 3 * cells * j + at) + change * load_one(turn, j)
+                store(basis, 3 * cells * j + at, row, count)
+                store(inside, j * WIDTH, load(inside, j * WIDTH) + row * slope, WIDTH)
+    for j in range(rank):
+        inside[j, 0] = total(load(inside, j * WIDTH))
+    _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
+
+
+@helper
+def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
+    """The sample. It takes the step that is due ahead of the basis."""
+    rank, _, cells = state.basis.shape
+    sample, count, length = work.sample, work.sample.shape[1], min(k.RUN, cells)
+    place, bright = 0, tuning.white - k.CLIPPED
+    for channel in range(3):
+        for cell in work.runs:
+            at = channel * cells + cell
+            change = state.turn[2, 0] * load(state.gradient, at)
+            for j in range(rank):
+                change += load(state.basis, 3 * cells * j + at) * state.turn[1, j]
+            for j in range(rank):
+                row = load(state.basis, 3 * cells * j + at) + change * state.turn[0, j]
+                store(sample, j * count + place, row, length)
+            mean, frame = load(state.mean, at), load(work.frame, at)
+            lit = mean * (1.0 + load(state.field, cell))
+            trust = load(state.free, cell) * (larger(mean, frame) < bright)
+            store(sample, (rank + channel) * count + place, lit, length)
+            store(sample, (rank + 3) * count + place, lanes.spread(1), length)
+            store(sample, (rank + 4) * count + place, frame - lit, length)
+            trust = larger(trust, tuning.foreground_weight)
+            store(sample, (rank + 5) * count + place, trust, length)
+            place += length
+
+
+@helper
+def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> None:
+    """Improve ``coordinates`` by reweighted least squares on the sample."""
+    sample, system, count = work.sample, work.system, work.sample.shape[1]
+    target, trust, weights = (rank + 4) * count, (rank + 5) * count, (rank + 6) * count
+    size = rank + k.LIGHT if tuning.fit_light else rank
+    cells = work.runs.size * min(k.RUN, work.chance.size)
+    for _ in range(int(tuning.fit_steps)):
+        for i in range(0, count, WIDTH):
+            residual = load(sample, target + i)
+            for j in range(size):
+                residual -= load(sample, j * count + i) * load_one(coordinates, j)
+            robust = power(residual * residual * (1 / tuning.mu) + 1.0, tuning.p / 2 - 1)
+            store(sample, weights + i, load(sample, trust + i) * robust, WIDTH)
+        for j in range(size):
+            for other in range(j, size + 1):
+                row, product = other * count if other < size else target, lanes.spread(0)
+                for i in range(0, count, WIDTH):
+                    weighted = load(sample, j * count + i) * load(sample, weights + i)
+                    product += weighted * load(sample, row + i)
+                system[j, other] = total(product)
+                system[min(other, size - 1), j] = system[j, min(other, size - 1)]
+            if j == rank + 3:
+                system[j, j] *= 1 + k.OFFSET_PRIOR
+            if j < rank:
+                system[j, j] += tuning.prior_weight * cells / work.chance.size
+            else:
+                system[j, j] += k.INERTIA * cells
+                system[j, size] += k.INERTIA * cells * coordinates[j]
+            system[j, j] += k.RIDGE * (1 + system[j, j])
+        # Gauss-Jordan elimination. The ridge makes the matrix definite, so no pivot is sought.
+        for j in range(size):
+            for other in range(size):
+                ratio = system[other, j] / system[j, j] if other != j else 0.0
+                for i in range(j, size + 1):
+                    system[other, i] -= ratio * system[j, i]
+        for j in range(size):
+            coordinates[j] = system[j, size] / system[j, j]
 
 
 @helper
@@ -155,45 +145,18 @@ def _plan_turn(
     step: float,
     turn: np.ndarray,
 ) -> None:
-    outside, length = squares, 0.0
-    for j in range(inside.size):
-        outside -= inside[j] ** 2
-        length += coordinates[j] ** 2
-    fill(turn.reshape(turn.size), 0)
-    # The second test: a gradient all but inside the subspace leaves only rounding errors.
+    outside, length = np.float64(squares), 0.0
+    for j in range(len(inside)):
+        outside -= inside[j, 0] * inside[j, 0]
+        length += coordinates[j] * coordinates[j]
+        turn[0, j] = turn[1, j] = turn[2, j] = 0
+    # The last test: a gradient all but inside the subspace leaves only rounding errors.
     if step == 0 or outside * length < 1e-20 or outside < 1e-3 * squares:
         return
     step = min(step, squares / (curvature * length))
     outside, length = math.sqrt(outside), math.sqrt(length)
-    angle = clip(step * outside * length, 0.0, MAX_ANGLE)
+    angle = min(step * outside * length, k.MAX_ANGLE)
     turn[2, 0] = math.sin(angle) / outside
-    for j in range(inside.size):
+    for j in range(len(inside)):
         turn[0, j] = coordinates[j] / length
-        turn[1, j] = (math.cos(angle) - 1) * turn[0, j] - turn[2, 0] * inside[j]
-
-
-@helper
-def _gather(values: np.ndarray, runs: np.ndarray, length: int, out: np.ndarray) -> None:
-    for run in range(runs.size):
-        source, target = values[runs[run] :], out[run * length :]
-        if length == RUN:  # a constant length, which the compiler unrolls
-            for i in range(RUN):
-                target[i] = source[i]
-        else:
-            for i in range(length):
-                target[i] = source[i]
-
-
-@helper
-def _solve(system: np.ndarray, size: int, solution: np.ndarray) -> None:
-    """Gauss-Jordan elimination. The ridge makes the matrix definite, so no pivot is sought."""
-    for j in range(size):
-        system[j, j] += RIDGE * (1 + system[j, j])
-    for j in range(size):
-        for k in range(size):
-            if k != j:
-                ratio = system[k, j] / system[j, j]
-                for i in range(j, size + 1):
-                    system[k, i] -= ratio * system[j, i]
-    for j in range(size):
-        solution[j] = system[j, size] / system[j, j]
+        turn[1, j] = (math.cos(angle) - 1) * turn[0, j] - turn[2, 0] * inside[j, 0]

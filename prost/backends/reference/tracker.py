@@ -2,37 +2,74 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from prost.backends.interface import State, Tuning
 from prost.lowrank.loss import reweighting
 from prost_kernels import constants as k
 
 
+def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
+    """One reweighted least-squares step for the field's nodes. Planes are (rows, columns) here.
+
+    A node is a block's gain. A membrane joins them, so light passes behind objects, and cannot
+    take the shape of one.
+    """
+
+    def block_sums(plane: Tensor) -> Tensor:
+        size = k.BLOCK // k.FIELD_ROWS, k.BLOCK
+        sampled = plane[None, :: k.FIELD_ROWS]
+        return functional.avg_pool2d(sampled, size, ceil_mode=True, divisor_override=1)
+
+    gains, offset = 1 + state.coordinates[-k.LIGHT : -1, None, None], state.coordinates[-1]
+    level = (state.mean * gains).sum(0)
+    residual = (frame - offset).sum(0) - level * (1 + state.field)
+    trust = state.free * (torch.maximum(state.mean, frame).amax(0) < tuning.white - k.CLIPPED)
+    trust = trust / (1 + (residual / (3 * k.FIELD_SCALE * tuning.contrast)) ** 2)
+    trust *= k.FIELD_ROWS / (3 * k.BLOCK * (abs(tuning.brightness) + 0.02)) ** 2
+    weight, pull = block_sums(trust * level**2), block_sums(trust * level * residual)
+    nodes = block_sums(state.field) / block_sums(torch.ones_like(level))
+    # What all blocks share is left to the gains, which reach behind objects of any size.
+    pull += weight * (nodes - pull.sum() / (weight.sum() + k.SLACK))
+    for _ in range(k.SWEEPS):
+        n = functional.pad(nodes, (1, 1, 1, 1), "replicate")
+        around = n[:, :-2, 1:-1] + n[:, 2:, 1:-1] + n[:, 1:-1, :-2] + n[:, 1:-1, 2:]
+        nodes = (pull + k.STIFFNESS * around) / (weight + 4 * k.STIFFNESS + k.SLACK)
+    whole = functional.interpolate(nodes[None], scale_factor=k.BLOCK, mode="bilinear")
+    state.field[...] = whole[0, 0, : level.shape[0], : level.shape[1]]
+
+
 def track(frame: Tensor, state: State, tuning: Tuning, sampled: Tensor) -> None:
     """``frame`` is (3, cells). The coordinates are fitted on the cells ``sampled``."""
-    settings, rank = tuning.settings, len(state.basis)
+    rank = len(state.basis)
     basis = state.basis.flatten(1)
     towards = state.turn[1, :rank] @ basis + state.turn[2, 0] * state.gradient.flatten()
     basis += state.turn[0, :rank, None] * towards
 
     # Beside the basis, a gain for each channel and an offset.
-    gains = torch.eye(3, device=frame.device)[:, :, None] * state.mean
+    lit = state.mean * (1 + state.field)
+    gains = torch.eye(3, device=frame.device)[:, :, None] * lit
     directions = torch.cat([state.basis, gains, torch.ones_like(frame)[None]])
-    weights = state.free.clamp(min=settings.foreground_weight).expand(3, -1)
-    unknowns = len(directions) if settings.fit_light else rank
+    trust = state.free * (torch.maximum(state.mean, frame) < tuning.white - k.CLIPPED)
+    unknowns = len(directions) if tuning.fit_light else rank
     prior = (torch.arange(unknowns) < rank) * (tuning.prior_weight * len(sampled) / frame.shape[1])
     state.coordinates[:unknowns] = _fit(
         directions[:unknowns, :, sampled].flatten(1),
-        (frame - state.mean)[:, sampled].flatten(),
-        weights[:, sampled].flatten(),
+        (frame - lit)[:, sampled].flatten(),
+        trust[:, sampled].flatten().clamp(min=tuning.foreground_weight),
         state.coordinates[:unknowns],
         prior,
+        (torch.arange(unknowns) >= rank) * (k.INERTIA * len(sampled)),
         tuning,
     )
-    state.background[...] = state.mean + torch.tensordot(state.coordinates, directions, 1)
+    fitted = lit + torch.tensordot(state.coordinates, directions, 1)
+    # What was learned as white may be any brighter, and so stay white in less light.
+    fitted += (state.mean > tuning.white - k.CLIPPED) * (frame - fitted).clamp(min=0)
+    state.background[...] = fitted.clamp(tuning.black, tuning.white)
 
     residual = frame - state.background
-    curvatures = settings.p * reweighting(residual, settings.p, tuning.mu, weights)
+    weights = state.free.clamp(min=tuning.foreground_weight).expand(3, -1)
+    curvatures = tuning.p * reweighting(residual, tuning.p, tuning.mu, weights)
     # An object that has just arrived is not in `free` yet, and must not turn the subspace.
     usual = k.GATE * (state.covariance[[0, 3, 5]] + tuning.least_variance)
     curvatures *= usual / (usual + residual**2)
@@ -41,19 +78,27 @@ def track(frame: Tensor, state: State, tuning: Tuning, sampled: Tensor) -> None:
 
 
 def _fit(
-    design: Tensor, target: Tensor, weights: Tensor, start: Tensor, prior: Tensor, tuning: Tuning
+    design: Tensor,
+    target: Tensor,
+    weights: Tensor,
+    start: Tensor,
+    prior: Tensor,
+    inertia: Tensor,
+    tuning: Tuning,
 ) -> Tensor:
     """Reweighted least squares. The weights are scaled so that a residual of zero has 1."""
     coordinates = start
-    for _ in range(tuning.fit_steps):
+    for _ in range(int(tuning.fit_steps)):
         residual = (target - coordinates @ design) / tuning.mu**0.5
-        weighted = design * reweighting(residual, tuning.settings.p, 1.0, weights)
+        weighted = design * reweighting(residual, tuning.p, 1.0, weights)
         # Solved on the host, because not every device has double precision.
         gram = (weighted @ design.T).cpu().double() + prior.diag()
-        if tuning.settings.fit_light:
+        if tuning.fit_light:
             gram[-1, -1] *= 1 + k.OFFSET_PRIOR
+        gram += inertia.diag()
         gram += (k.RIDGE * (1 + gram.diag())).diag()
-        coordinates = torch.linalg.solve(gram, (weighted @ target).cpu().double()).to(start)
+        right = (weighted @ target).cpu().double() + inertia * coordinates.cpu()
+        coordinates = torch.linalg.solve(gram, right).to(start)
     return coordinates
 
 

@@ -1,0 +1,183 @@
+"""Vectors of float32 as Numba values, so that a kernel is one loop whatever it reads and writes.
+
+LLVM gives up vectorising a loop over many arrays, and maps these to any processor's registers.
+Arithmetic mixes lanes and numbers; a comparison gives lanes of 0 and 1. Arrays are contiguous and
+indexed flat. A load may run past the end of one, so each is allocated with `MARGIN` to spare.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from prost_kernels.cpu.jit import helper
+
+Lanes: TypeAlias = Any
+WIDTH = 8
+MARGIN = 6 * WIDTH
+_FAST = ("reassoc", "contract", "nnan", "ninf", "nsz", "arcp")
+_VECTOR, _WHOLE = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _Type(types.Type):
+    pass
+
+
+@register_model(_Type)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Type) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _Type("lanes")
+
+
+def _spread(builder: Any, value: Any, kind: Any) -> Any:
+    first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _WHOLE(None))
+
+
+def _on_lanes(build: Callable[..., Any]) -> Any:
+    """A code generator that first spreads the numbers among its arguments over the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = [
+            value
+            if kind == _LANES
+            else _spread(builder, context.cast(builder, value, kind, types.float32), _VECTOR)
+            for value, kind in zip(arguments, signature.args, strict=True)
+        ]
+        return build(builder, *lanes)
+
+    return generate
+
+
+def _unary(build: Callable[..., Any], result: Any = _LANES) -> Any:
+    return intrinsic(lambda _, a: (result(a), _on_lanes(build)))
+
+
+def _binary(build: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b: (_LANES(a, b), _on_lanes(build)))
+
+
+def _define(build: Callable[..., Any], *operators: Any) -> None:
+    for function in operators:
+        type_callable(function)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+        for kinds in (_Type, _Type), (_Type, types.Number), (types.Number, _Type):
+            lower_builtin(function, *kinds)(_on_lanes(build))
+
+
+def _test(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(
+        builder.fcmp_ordered(sign, a, b), _VECTOR(1.0), _VECTOR(0.0)
+    )
+
+
+def _pick(sign: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b, _FAST), a, b)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    name = f"llvm.{name}.v{WIDTH}f32"
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, arguments, fastmath=_FAST)
+
+
+for _name in "add", "sub", "mul", "truediv":
+    _build = partial(getattr(ir.IRBuilder, "f" + _name.removeprefix("true")), flags=_FAST)
+    _define(_build, getattr(operator, _name), getattr(operator, "i" + _name))
+for _sign, _operator in (">", operator.gt), (">=", operator.ge), ("<", operator.lt):
+    _define(_test(_sign), _operator)
+
+larger, smaller = _binary(_pick(">")), _binary(_pick("<"))
+spread = _unary(lambda _, a: a)
+size = _unary(lambda builder, a: _call(builder, "fabs", _VECTOR, a))
+root = _unary(lambda builder, a: _call(builder, "sqrt", _VECTOR, a))
+floor = _unary(lambda builder, a: _call(builder, "floor", _VECTOR, a))
+total = _unary(
+    lambda builder, a: _call(builder, "vector.reduce.fadd", _VECTOR.element, _VECTOR.element(0), a),
+    types.float32,
+)
+lane_numbers = intrinsic(lambda _: (_LANES(), lambda *_: _VECTOR(list(map(float, range(WIDTH))))))
+# Of the sixteen values of two vectors: every other one, and the first four of each in turn.
+evens, odds, zipped = (
+    _binary(partial(ir.IRBuilder.shuffle_vector, mask=_WHOLE(list(order))))
+    for order in (range(0, 16, 2), range(1, 16, 2), (0, 8, 1, 9, 2, 10, 3, 11))
+)
+# The bits of a positive float, read as an integer, are nearly its logarithm; and back.
+_exponent = _unary(lambda b, a: b.sitofp(b.lshr(b.bitcast(a, _WHOLE), _WHOLE(23)), _VECTOR))
+_from_exponent = _unary(lambda b, a: b.bitcast(b.shl(b.fptosi(a, _WHOLE), _WHOLE(23)), _VECTOR))
+_mantissa = _unary(
+    lambda b, a: b.bitcast(
+        b.or_(b.and_(b.bitcast(a, _WHOLE), _WHOLE(2**23 - 1)), _WHOLE(127 << 23)), _VECTOR
+    )
+)
+
+
+def _place(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
+    array = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), kind.as_pointer())
+
+
+def _loader(result: Any, kind: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_place(context, builder, signature, arguments, kind), align=4)
+
+    return intrinsic(lambda _, array, at: (result(array, types.intp), generate))
+
+
+load, load_one = _loader(_LANES, _VECTOR), _loader(types.float32, _VECTOR.element)
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, values: Any, count: Any) -> Any:
+    """Write the first ``count`` lanes. The rest of the vector's place is written back unchanged."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, count = arguments[2:]
+        place = _place(context, builder, signature, arguments, _VECTOR)
+        with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH)), True) as ways:
+            with ways[0]:
+                builder.store(lanes, place, align=4)
+            with ways[1]:
+                wanted = _spread(builder, builder.trunc(count, _WHOLE.element), _WHOLE)
+                live = builder.icmp_signed("<", _WHOLE(list(range(WIDTH))), wanted)
+                builder.store(builder.select(live, lanes, builder.load(place, align=4)), place, 4)
+
+    return types.void(array, types.intp, values, types.intp), generate
+
+
+@helper
+def clip(x: Lanes, low: float, high: float) -> Lanes:
+    return smaller(larger(x, low), high)
+
+
+@helper
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm of positive values, to 2e-5."""
+    m = _mantissa(x) - 1.0
+    series = (((0.03136801 * m - 0.13411436) * m + 0.28781049) * m - 0.49134332) * m + 0.99943457
+    return (_exponent(x) - 127.0) * 0.69314718 + series * m
+
+
+@helper
+def exp(x: Lanes) -> Lanes:
+    """To a relative 3e-5. Results stay within 1e-37 to 1e37."""
+    binary = clip(x * 1.44269504, -122.0, 122.0)
+    whole = floor(binary)
+    m = binary - whole
+    series = (((0.01358285 * m + 0.05194595) * m + 0.24144966) * m + 0.69301737) * m + 1.0
+    return series * _from_exponent(whole + 127.0)
+
+
+@helper
+def power(x: Lanes, exponent: float) -> Lanes:
+    if exponent == -0.875:  # the loss's weight at p = 0.25, faster this way
+        return root(root(root(x))) / x
+    return exp(log(x) * exponent)

@@ -1,0 +1,130 @@
+"""The memory that the kernels work in. It is allocated once, so a frame allocates only its mask."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prost_kernels import constants as k
+from prost_kernels.cpu.lanes import MARGIN, WIDTH
+from prost_kernels.network import LAYERS, Kind
+from prost_kernels.records import Report
+
+WIDE = 3 * WIDTH  # a convolution makes four outputs of this width, in twelve of sixteen registers
+BAND = 4  # rows of half size that go through the first layer together, while they are in the cache
+
+Step = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("kind", "inputs", "outputs"),
+            *("rows", "columns"),  # of what it makes
+            *("source", "target"),  # the places in `Scratch.planes` of their first values
+            *("finer", "finer_rows", "finer_columns"),  # what DOWN takes and UP adds to
+            *("first_weight", "first_tap", "taps"),
+        )
+    ]
+)
+
+
+class Scratch(NamedTuple):
+    rows: int
+    columns: int
+    factor: int
+    frame: np.ndarray  # (3, cells)
+    open: np.ndarray  # 0 on cells that must not be learned from
+    distance: np.ndarray  # squared Mahalanobis
+    surprise: np.ndarray
+    chance: np.ndarray  # of an object
+    shadow: np.ndarray  # and of a shadow
+    lines: np.ndarray  # a few rows of pixels
+    report: np.ndarray
+    # The tracker's
+    runs: np.ndarray
+    sample: np.ndarray  # a row for each unknown, then the target, the trust and the weights
+    system: np.ndarray
+    nodes: np.ndarray  # of the field, with a border: weight, weighted gain, and two of the field
+    inside: np.ndarray
+    # The network's
+    steps: np.ndarray
+    taps: np.ndarray  # for each weight of an output, how far its input lies from the first
+    weights: np.ndarray  # (views, all)
+    planes: np.ndarray
+    outputs: np.ndarray  # the mean of the views', laid out as the last layer's
+
+
+def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
+    """With a margin on both sides, and aligned to a cache line, which NumPy's are not."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.zeros(size + 4 * MARGIN + 128, np.uint8)[64:]
+    return buffer[-buffer.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def plane_size(rows: int, columns: int) -> int:
+    """A plane of the network has a zero after each row, and zeros above and below."""
+    return ((rows + 2) * (columns + 1) + 2 * WIDE) // 16 * 16 | 16  # odd lines spread in the cache
+
+
+def make_scratch(
+    rows: int, columns: int, factor: int, rank: int, runs: np.ndarray, views: list[list[np.ndarray]]
+) -> Scratch:
+    cells, unknowns = rows * columns, rank + k.LIGHT
+    sampled = math.ceil(3 * runs.size * min(k.RUN, cells) / WIDTH) * WIDTH
+    steps, taps, size = _lay_out(rows, columns)
+    # Four outputs are computed together, so their weights for one tap lie side by side.
+    weights = [
+        np.concatenate([w.reshape(len(w) // 4, 4, -1).transpose(0, 2, 1).ravel() for w in layers])
+        for layers in views
+    ]
+    return Scratch(
+        rows=rows,
+        columns=columns,
+        factor=factor,
+        frame=zeros(3, cells),
+        **{name: zeros(cells) for name in ("open", "distance", "surprise", "chance", "shadow")},
+        lines=zeros(2, 4 * columns * factor + MARGIN),
+        report=zeros(len(Report)),
+        runs=runs,
+        sample=zeros(unknowns + 3, sampled),
+        system=np.zeros((unknowns, unknowns + 1)),
+        nodes=zeros(4, math.ceil(rows / k.BLOCK) + 2, math.ceil(columns / k.BLOCK) + 2),
+        inside=zeros(rank, WIDTH),
+        steps=steps,
+        taps=taps,
+        weights=np.stack(weights),
+        planes=zeros(size),
+        outputs=zeros(LAYERS[-1].outputs, plane_size((rows + 1) // 2, (columns + 1) // 2)),
+    )
+
+
+def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """The layers as steps on one array, their taps, and the size of that array."""
+    steps, taps, end, first_weight = [], [], 0, 0
+    levels = [(0, rows, columns)]  # the last planes of each size
+
+    def allocate(count: int, rows: int, columns: int) -> int:
+        nonlocal end
+        start, end = end, end + count * plane_size(rows, columns) + 16
+        return start + columns + 2
+
+    for layer in LAYERS:
+        source, rows, columns = finer = levels.pop()
+        if layer.kind == Kind.DOWN:  # each square of 2x2 is first dealt into four planes
+            rows, columns = (rows + 1) // 2, (columns + 1) // 2
+            dealt = rows if steps else BAND
+            source = allocate(4 * layer.inputs, dealt, columns)
+            offsets = np.arange(4 * layer.inputs) * plane_size(dealt, columns)
+            levels.append(finer)
+        else:
+            plane, y, x = np.mgrid[: layer.inputs, -1:2, -1:2].reshape(3, -1)
+            offsets = plane * plane_size(rows, columns) + y * (columns + 1) + x
+        target = allocate(layer.outputs, rows, columns)
+        if layer.kind == Kind.UP:
+            finer = levels[-1]
+        else:
+            levels.append((target, rows, columns))
+        where = first_weight, len(taps), len(offsets)
+        steps.append((*layer, rows, columns, source, target, *finer, *where))
+        taps.extend(offsets)
+        first_weight += math.prod(layer.shape)
+    return np.array(steps, Step), np.array(taps, np.int64), end + 2 * BAND * columns

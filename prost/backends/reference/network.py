@@ -1,0 +1,38 @@
+"""The network: a small U-Net. This is the definition that is trained."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from prost_kernels.network import LAYERS, SURPRISE, Kind, Output
+
+
+def network(inputs: Tensor, weights: Sequence[Tensor]) -> Tensor:
+    """From (batch, INPUTS, rows, columns) to the planes of `Output`, of half the size."""
+    planes, finer = inputs, []
+    for layer, matrix in zip(LAYERS, weights, strict=True):
+        filters, bias = matrix[:, :-1].unflatten(1, (-1, layer.side, layer.side)), matrix[:, -1]
+        if layer.kind == Kind.DOWN:
+            finer.append(planes)
+            if planes.shape[2] % 2 or planes.shape[3] % 2:
+                planes = functional.pad(planes, (0, planes.shape[3] % 2, 0, planes.shape[2] % 2))
+            planes = functional.conv2d(planes, filters, bias, stride=2)
+        else:
+            planes = functional.conv2d(planes, filters, bias, padding=1)
+        if layer.kind == Kind.UP:
+            planes = finer[-1] + doubled(planes, finer.pop())
+        if layer.kind != Kind.LAST:
+            planes = torch.relu_(planes)
+    return planes
+
+
+def object_logits(outputs: Tensor, inputs: Tensor) -> Tensor:
+    """(batch, 1, rows, columns)."""
+    squares = functional.pixel_shuffle(outputs[:, :4], 2)[..., : inputs.shape[2], : inputs.shape[3]]
+    return squares + doubled(outputs[:, Output.GAIN, None], inputs) * inputs[:, SURPRISE, None]
+
+
+def doubled(planes: Tensor, like: Tensor) -> Tensor:
+    return functional.interpolate(planes, scale_factor=2)[..., : like.shape[-2], : like.shape[-1]]

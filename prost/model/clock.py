@@ -1,0 +1,21 @@
+"""The time between frames, from their times."""
+
+from dataclasses import dataclass
+
+SHORTEST, LONGEST = 1 / 1000, 60.0  # seconds
+
+
+@dataclass
+class Clock:
+    last: float | None = None
+    interval: float | None = None  # None while frames come without times
+
+    def tick(self, time: float | None) -> None:
+        """Smoothed, so that a gap in a recording does not count as that long a look at the scene."""
+        if time is None:
+            self.interval = None
+        elif self.last is not None and time > self.last:
+            step = min(max(time - self.last, SHORTEST), LONGEST)
+            usual = self.interval or step
+            self.interval = usual + 0.25 * (min(step, 4 * usual) - usual)
+        self.last = time

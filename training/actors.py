@@ -1,0 +1,125 @@
+"""How objects move, and the shadows and reflections that go with them."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from training import figures
+from training.pictures import blurred, coloured, spread
+
+
+@dataclass
+class Stage:
+    """What the objects of one scene share."""
+
+    backdrop: np.ndarray
+    vivid: float
+    height: float  # of the usual object, in cells
+    speed: float  # in heights a frame
+    traffic: float  # the share of vehicles
+    shade: np.ndarray  # what a shadow takes away from each channel
+    sun: tuple[float, float]  # where the top's shadow falls from the foot, in heights
+    softness: float
+    gloss: float  # of the floor
+
+
+class Actor:
+    def __init__(self, random: Generator, stage: Stage, there_at_start: bool) -> None:
+        self.random, self.stage = random, stage
+        self.height = min(max(stage.height * math.exp(random.normal(0, 0.35)), 2), 230)
+        self.drives = random.random() < stage.traffic
+        kind = figures.person if random.random() < 0.65 else figures.lump
+        if self.drives or kind is figures.lump:
+            self.height = max(2, 0.6 * self.height)
+        size = np.array(stage.backdrop.shape[1::-1])
+        self.place = random.uniform(0.05, 0.95, 2) * size  # of its centre
+        ground = stage.backdrop[int(self.place[1]), int(self.place[0])]
+        figure = (figures.vehicle if self.drives else kind)(random)
+        self.poses = figures.poses(random, figure, self.height, stage.vivid, ground)
+        self.soft = [
+            blurred(np.pad(pose[..., 3], 12), stage.softness * self.height) for pose in self.poses
+        ]
+        angle = random.choice([0, math.pi]) + random.normal(0, random.choice([0.15, 1.2]))
+        heading = np.array([math.cos(angle), math.sin(angle)])
+        speed = stage.speed * spread(random, 0.5, 2) * max(self.height, 10)
+        self.velocity = heading * min(speed, 25)
+        self.reach = 0.5 * np.array(self.poses[0].shape[1::-1])
+        self.scale, self.growth, self.phase = 1.0, random.normal(0, 0.003), random.uniform(0, 6)
+        self.tilt = random.normal(0, 0.3 if self.drives or random.random() < 0.2 else 0.04)
+        self.stops_in = math.inf
+        self.rests = int(spread(random, 1, 120)) if there_at_start and random.random() < 0.5 else 0
+        self.parked = there_at_start  # it has not moved yet, so that it counts as background
+        self.fidget = random.choice([0, spread(random, 0.03, 0.5)])
+        steps = 0
+        if not there_at_start and random.random() < 0.8:  # else it comes out of a door, or haze
+            while self.in_view() and steps < 30:
+                self.place -= self.velocity
+                steps += 1
+        if random.random() < 0.35:
+            self.stops_in = steps + random.integers(1, 8)
+
+    def in_view(self) -> bool:
+        size = np.array(self.stage.backdrop.shape[1::-1])
+        return bool((np.abs(self.place - size / 2) < size / 2 + self.scale * self.reach).all())
+
+    def advance(self) -> None:
+        if self.rests:
+            self.rests -= 1
+            if not self.parked:
+                self.place += self.random.normal(0, self.fidget, 2) * (1, 0.3)
+                self.phase += self.fidget * self.random.normal(0, 0.6)
+            return
+        self.parked, self.stops_in = False, self.stops_in - 1
+        self.place += self.velocity
+        self.scale = min(max(self.scale * (1 + self.growth), 0.7), 1.4)
+        self.phase += 5 * math.hypot(*self.velocity) / self.height
+        if self.stops_in == 0:
+            self.rests = int(spread(self.random, 15, 400))
+
+    def cast(self, shadow: np.ndarray, picture: np.ndarray) -> None:
+        """Add its shadow to the plane ``shadow``, and its reflection to the picture."""
+        stage, (across, down) = self.stage, self.stage.sun
+        soft = self.soft[int(self.phase) % figures.POSES]
+        if self.drives:  # a car hides the sky from the road, and throws its shadow from a box
+            offset = 0.3 * self.height * np.array([across, 0.35 + 0.5 * abs(down)])
+            found = self._placed(soft, np.eye(2), offset)
+        else:
+            offset = 0.5 * self.height * np.array([across, 0.96 + down])
+            found = self._placed(soft, np.array([[1, -across], [0, -down]]), offset)
+        if found:
+            np.maximum(shadow[found[0]], found[1], out=shadow[found[0]])
+        if stage.gloss:
+            image = blurred(self.poses[int(self.phase) % figures.POSES], 0.5 + 0.02 * self.height)
+            image = image * np.linspace(0, 1, len(image), dtype="f")[:, None, None] * stage.gloss
+            self._draw(picture, self._placed(image, np.diag([1, -1]), np.array([0, self.height])))
+
+    def draw(self, picture: np.ndarray, cover: np.ndarray) -> None:
+        pose = self.poses[int(self.phase) % figures.POSES]
+        if found := self._placed(pose, np.eye(2), np.zeros(2)):
+            self._draw(picture, found)
+            cover[found[0]] += (float(not self.parked) - cover[found[0]]) * found[1][..., 3]
+
+    def _draw(
+        self, picture: np.ndarray, found: tuple[tuple[slice, ...], np.ndarray] | None
+    ) -> None:
+        if found:
+            *colours, alpha = cv2.split(found[1])
+            picture[found[0]] = picture[found[0]] * coloured(1 - alpha) + cv2.merge(colours)
+
+    def _placed(
+        self, image: np.ndarray, shear: np.ndarray, offset: np.ndarray
+    ) -> tuple[tuple[slice, ...], np.ndarray] | None:
+        """The window of the picture that ``image`` falls on, and its values there."""
+        cosine, sine = math.cos(self.tilt), math.sin(self.tilt)
+        matrix = self.scale * shear @ [[cosine, -sine], [sine, cosine]]
+        half, centre = np.array(image.shape[1::-1]) / 2, self.place + self.scale * offset
+        reach = np.abs(matrix) @ half + 1
+        low = np.maximum(centre - reach, 0).astype(int)
+        high = np.minimum(centre + reach + 1, self.stage.backdrop.shape[1::-1]).astype(int)
+        if (high <= low).any():
+            return None
+        whole = np.column_stack([matrix, centre - low - matrix @ half])
+        return np.s_[low[1] : high[1], low[0] : high[0]], cv2.warpAffine(image, whole, high - low)

@@ -1,0 +1,130 @@
+"""What objects look like: people, vehicles and lumps, each as a few poses of BGR and alpha."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from training.pictures import colour, paint, spread
+
+POSES = 6
+Parts = Callable[[float], list[tuple[int, Any, float]]]
+"""From a phase to strokes: the paint, the points in units of the height, and the thickness.
+
+A thickness of 0 fills a polygon.
+"""
+
+
+def person(random: Generator) -> tuple[float, Parts]:
+    """The width in heights, and the parts."""
+    bulk, stride, reach = (
+        random.uniform(0.8, 1.6),
+        random.uniform(0.03, 0.2),
+        random.uniform(0, 0.2),
+    )
+    coat, sleeve = random.uniform(0.48, 0.68), random.choice([1, 1, 2])
+    load = random.normal((0.3, 0.5), 0.08) + random.uniform(0.04, 0.11, 2) * _square(random, 0.1)
+    carries = random.random() < 0.25
+
+    def parts(phase: float) -> list[tuple[int, Any, float]]:
+        strokes: list[tuple[int, Any, float]] = []
+        for side in (-1, 1):
+            swing, hip = side * math.sin(phase), 0.35 + side * 0.035 * bulk
+            knee, foot = (hip + 0.7 * stride * swing + 0.01, 0.74), (hip + stride * swing, 0.95)
+            strokes.append((0, [(hip, 0.52), knee, foot], 0.085 * bulk))
+            strokes.append((3, [(foot[0] - 0.01, 0.965), (foot[0] + 0.04, 0.965)], 0.05))
+        strokes.append((1, [(0.35, 0.17 + 0.08 * bulk), (0.35, coat - 0.08)], 0.19 * bulk))
+        for side in (-1, 1):
+            swing, shoulder = -side * math.sin(phase), 0.35 + side * 0.085 * bulk
+            elbow = shoulder + side * 0.02 + 0.4 * reach * swing, 0.36
+            hand = elbow[0] + reach * swing, 0.5 - 0.8 * reach * abs(swing)
+            strokes += [(sleeve, [elbow, hand], 0.05 * bulk), (2, [hand, hand], 0.05)]
+            strokes.append((1, [(shoulder, 0.22), elbow], 0.06 * bulk))
+        strokes += [
+            (2, [(0.355, 0.08), (0.355, 0.12)], 0.1),
+            (3, [(0.335, 0.06), (0.35, 0.06)], 0.1),
+        ]
+        return strokes + [(4, load, 0.0)] * carries
+
+    return 0.7, parts
+
+
+def vehicle(random: Generator) -> tuple[float, Parts]:
+    width, waist = spread(random, 0.9, 2.8), random.uniform(0.3, 0.55)
+    front, back = random.uniform(0.03, 0.3, 2)
+    body = [(0.02, 0.88), (0.02, waist + 0.08), (front, waist), (front + 0.1, 0.03)]
+    body += [(0.9 - back, 0.03), (1 - back, waist), (0.98, waist + 0.08), (0.98, 0.88)]
+    glass = [(front + 0.05, waist), (front + 0.13, 0.12), (0.87 - back, 0.12), (0.95 - back, waist)]
+    strokes = [(1, body, 0.0), (3, glass, 0.0), (0, [(0.08, 0.8), (0.92, 0.8)], 0.1)]
+    strokes += [(3, [(x, 0.85), (x, 0.86)], random.uniform(0.15, 0.26)) for x in (0.2, 0.8)]
+    strokes += [(4, [(x, 0.62), (x + 0.05, 0.62)], 0.08) for x in (0.08, 0.87)]
+    sized = [(number, np.multiply(points, (width, 1)), size) for number, points, size in strokes]
+    return width, lambda phase: sized
+
+
+def lump(random: Generator) -> tuple[float, Parts]:
+    """Bags, boxes, boats, birds and animals."""
+    width, corners = spread(random, 0.4, 2.5), int(random.integers(5, 14))
+    angles = np.sort(random.uniform(0, 2 * math.pi, corners)) / 2 + np.linspace(0, math.pi, corners)
+    radii = 0.48 * (1 - random.uniform(0, 0.5) * random.random(corners))
+    outline = radii[:, None] * np.stack([np.cos(angles), np.sin(angles)], 1)
+    if random.random() < 0.35:
+        outline = 0.4 * _square(random, random.choice([0, 0.1]))
+    patch = random.uniform(0.2, 0.7) * outline + random.normal(0, 0.06, 2)
+    limbs = random.uniform(-0.42, 0.42, (random.choice([0, 0, 2, 4]), 2))
+    patched, thickness = random.random() < 0.5, random.uniform(0.05, 0.2)
+
+    def parts(phase: float) -> list[tuple[int, Any, float]]:
+        strokes = [(0, [(0, 0), end + 0.05 * math.sin(phase)], thickness) for end in limbs]
+        strokes += [(1, outline, 0.0)] + [(4, patch, 0.0)] * patched
+        return [(n, np.add(points, 0.5) * (width, 1), size) for n, points, size in strokes]
+
+    return width, parts
+
+
+def poses(
+    random: Generator, figure: tuple[float, Parts], height: float, vivid: float, ground: np.ndarray
+) -> list[np.ndarray]:
+    """Pictures about ``height`` cells tall, with the colours already multiplied by alpha."""
+    fine = 4 if height < 12 else 2 if height < 50 else 1
+    shape = max(2, round(height)), max(2, round(height * figure[0]))
+    large = shape[0] * fine, shape[1] * fine
+
+    def cloth() -> np.ndarray:
+        kind = random.random()
+        if kind < 0.3:
+            return colour(random, vivid) * np.float32(random.uniform(0.08, 0.35))
+        if kind < 0.42:  # much like what it passes
+            return (ground * random.uniform(0.65, 1.35) + random.normal(0, 0.03, 3)).astype("f")
+        return colour(random, 1.6 * vivid)
+
+    skin = np.float32([0.55, 0.68, 0.9]) * random.uniform(0.3, 1)
+    colours = [cloth(), cloth(), skin, colour(random, vivid) * random.uniform(0.1, 0.5), cloth()]
+    if random.random() < 0.2:
+        colours[0] = colours[3] = colours[4] = colours[1]
+    paints = np.stack([paint(random, shape, c, spread(random, 0.02, 0.45)) for c in colours])
+    pictures = []
+    for pose in range(POSES):
+        labels = np.zeros(large, np.uint8)
+        for number, points, thickness in figure[1](2 * math.pi * pose / POSES):
+            line = [(np.multiply(points, 16 * large[0]) - 8).astype(np.int32)]
+            if thickness:
+                size = max(1, round(thickness * large[0]))
+                cv2.polylines(labels, line, False, int(number) + 1, size, shift=4)
+            else:
+                cv2.fillPoly(labels, line, int(number) + 1, shift=4)
+        picture = np.zeros((*shape, 4), np.float32)
+        for number, surface in enumerate(paints, 1):
+            share = cv2.resize(
+                np.float32(labels == number), shape[::-1], None, 0, 0, cv2.INTER_AREA
+            )
+            picture += cv2.merge([*(channel * share for channel in cv2.split(surface)), share])
+        pictures.append(picture)
+    return pictures
+
+
+def _square(random: Generator, skew: float) -> np.ndarray:
+    return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) + random.normal(0, skew, (4, 2))

@@ -1,0 +1,86 @@
+"""Samples from the real model as it runs on a scene, so that the network meets its own mistakes."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+import torch
+
+from prost.backends.cpu import CpuBackend, CpuStages
+from prost.backends.interface import Grid, State, Tuning, Views
+from prost.backends.reference.describe import describe
+from prost.backends.reference.stages import in_planes
+from prost.config import load_settings
+from prost.model.background import Model, convert
+from training.pictures import spread
+from training.scenes import SHAPE, Scene, Truth
+
+INPUT_STEPS = 32  # of an input's unit, as int8
+SAMPLES = 8  # of one scene
+
+
+class Samples(NamedTuple):
+    inputs: np.ndarray  # int8 (count, rows, columns, INPUTS)
+    objects: np.ndarray  # uint8 (count, rows, columns), 255 for sure
+    others: np.ndarray  # the same for GUARD, STALE and SHADOW: (count, 3, rows / 2, columns / 2)
+
+
+class _Watched(CpuStages):
+    """Keeps the network's inputs, by their definition, while `wanted` is set."""
+
+    wanted = False
+
+    def decide(self, state: State, tuning: Tuning) -> None:
+        if self.wanted:
+            planes = in_planes(convert(state, torch.from_numpy), Grid(*SHAPE, 1))
+            self.inputs = describe(torch.from_numpy(self.frame).view(3, *SHAPE), planes, tuning)
+            self.background, self.contrast = planes.background.numpy().copy(), tuning.contrast
+        super().decide(state, tuning)
+
+
+class _Backend(CpuBackend):
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> _Watched:
+        self.watched = _Watched(grid, rank, runs, views)
+        return self.watched
+
+
+def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
+    random = np.random.default_rng(seed)
+    scene, frames, backend = Scene(random), int(spread(random, 30, 130)), _Backend()
+    changes = {"scene_changes": False, "stabilise": False, "rank": int(random.choice([4, 6]))}
+    if random.random() < 0.3:  # some ghosts stay, so that there are enough to learn from
+        changes["ghost_frames"] = 40
+    settings = load_settings("default", changes)
+    model = Model((*SHAPE, 3), settings, backend, weights=weights)
+    stages = backend.watched
+    # A slow camera's model soon is as settled as a fast one's after minutes.
+    interval = spread(random, 1, 6) / 30
+    chosen = 1 + random.choice(frames - 1, SAMPLES, replace=False)
+    samples = []
+    for time in range(chosen.max() + 1):
+        stages.wanted = time in chosen
+        if stages.wanted and random.random() < 0.15:  # or it would lean on its last verdict
+            model.state.belief[:] = 0
+        model.apply(scene.next_frame(), -1, time * interval)
+        if stages.wanted:
+            inputs = (stages.inputs * INPUT_STEPS).round().clamp(-127, 127).char()
+            labels = _labels(scene.truth(), stages.background, stages.contrast)
+            samples.append((inputs.permute(1, 2, 0).numpy(), *labels))
+    return Samples(*map(np.stack, zip(*samples, strict=True)))
+
+
+def _labels(truth: Truth, background: np.ndarray, contrast: float) -> tuple[np.ndarray, ...]:
+    def grown(plane: np.ndarray, size: int) -> np.ndarray:
+        return cv2.dilate(plane.astype(np.float32), np.ones((size, size), np.uint8))
+
+    def halved(plane: np.ndarray) -> np.ndarray:
+        return cv2.resize(plane.astype(np.float32), None, None, 0.5, 0.5, cv2.INTER_AREA)
+
+    # An object that fills no cell still has one that is sure.
+    objects = truth.cover / np.maximum(grown(truth.cover, 5), 0.3)
+    objects = (2 * objects - 0.5).clip(0, 1)
+    near, shadow = grown(objects > 0.3, 3) > 0, truth.shadow > 0.12
+    wrong = np.abs(truth.empty - background.transpose(1, 2, 0)).max(2) > 0.07 * contrast
+    stale = halved(wrong & truth.calm & ~shadow) * (halved(near) == 0)
+    others = np.stack([halved(near) > 0, stale > 0.3, halved(shadow & (objects < 0.5))])
+    return tuple((255 * planes).round().astype(np.uint8) for planes in (objects, others))

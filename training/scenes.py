@@ -1,0 +1,150 @@
+"""A generated video with its truth, at the size of the model's cells."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from training import troubles
+from training.actors import Actor, Stage
+from training.pictures import backdrop, blurred, coloured, over, region, spread
+
+SHAPE = 96, 128
+
+
+class Truth(NamedTuple):
+    cover: np.ndarray  # the share of each cell that objects fill
+    shadow: np.ndarray  # the share of its light that they take
+    empty: np.ndarray  # the picture without them, and without noise
+    calm: np.ndarray  # where a difference from that picture is a fault of the model
+
+
+class Camera:
+    """From the light of a scene to 8-bit frames."""
+
+    def __init__(self, random: Generator) -> None:
+        self.random = random
+        self.blur = random.choice([0, random.uniform(0.3, 0.9)])
+        self.sharpen = random.uniform(0.3, 1) if random.random() < 0.2 else 0
+        saturation = 0 if random.random() < 0.2 else random.uniform(0.5, 1.1)
+        gain, offset, kind = random.uniform(0.85, 1.25), 0.0, random.random()
+        if kind < 0.15:  # night
+            gain = spread(random, 0.12, 0.6)
+        elif kind < 0.3:  # fog, glare or a thermal camera
+            gain = spread(random, 0.2, 0.8)
+            offset = random.uniform(0.1, 0.8) * (1 - gain)
+        mixing = gain * (saturation * np.eye(3) + (1 - saturation) / 3)
+        self.tone = np.column_stack([mixing, [offset] * 3])
+        noise = random.standard_normal((2 * SHAPE[0], 2 * SHAPE[1], 3), np.float32)
+        noise = coloured(noise[..., 0]) + (saturation > 0) * spread(random, 0.2, 1.5) * noise
+        noise = blurred(noise, random.choice([0, 0, random.uniform(0.4, 1.2)]))
+        self.noise = noise / noise.std() * spread(random, 0.001, 0.025) * gain**0.5
+        self.quality = int(random.integers(45, 96)) if random.random() < 0.35 else 0
+        shake = spread(random, 0.03, 0.7) if random.random() < 0.3 else 0
+        self.shifts = shake * np.array(
+            [troubles.wander(random, spread(random, 1, 6)) for _ in "xy"]
+        )
+        self.smear = shake * random.random() * np.abs(troubles.wander(random, 1)) * 2
+
+    def view(self, picture: np.ndarray, time: int) -> np.ndarray:
+        if self.shifts.any():
+            centre = np.subtract(SHAPE[::-1], 1) / 2 + self.shifts[:, time]
+            picture = cv2.getRectSubPix(picture, SHAPE[::-1], centre.tolist())
+        return picture
+
+    def develop(self, picture: np.ndarray, time: int) -> np.ndarray:
+        picture = blurred(self.view(picture, time), float(np.hypot(self.blur, self.smear[time])))
+        if self.sharpen:
+            picture = picture + self.sharpen * (picture - blurred(picture, 1))
+        return cv2.transform(picture, self.tone)
+
+    def shoot(self, picture: np.ndarray, time: int) -> np.ndarray:
+        y, x = self.random.integers(SHAPE)
+        noise = self.noise[y : y + SHAPE[0], x : x + SHAPE[1]]
+        frame = cv2.addWeighted(self.develop(picture, time), 255, noise, 255, 0, dtype=cv2.CV_8U)
+        if self.quality:
+            packed = cv2.imencode(".jpg", frame, [cv2.IMWRITE_JPEG_QUALITY, self.quality])[1]
+            return np.asarray(cv2.imdecode(packed, cv2.IMREAD_COLOR))
+        return frame
+
+
+class Scene:
+    def __init__(self, random: Generator) -> None:
+        self.random, self.time = random, -1
+        vivid, traffic = spread(random, 0.4, 1.3), random.choice([0, 0.3, 1], p=[0.6, 0.15, 0.25])
+        depth = random.uniform(0.3, 0.9) if traffic else random.uniform(0.1, 0.68)
+        blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
+        height = spread(
+            random,
+            *[(2.5, 12), (12, 50), (45, 110), (110, 230)][
+                random.choice(4, p=[0.17, 0.42, 0.34, 0.07])
+            ],
+        )
+        self.stage = Stage(
+            backdrop=backdrop(random, SHAPE, vivid),
+            vivid=vivid,
+            height=height,
+            speed=spread(random, 0.01, 0.2),
+            traffic=traffic,
+            shade=(1 - (1 - depth) ** np.float32([1 - blue, 1, 1 + blue / 2]))
+            * (random.random() < 0.75),
+            sun=(random.normal(0, 0.7), random.choice([-1, 1]) * random.uniform(0.1, 0.6)),
+            softness=spread(random, 0.005, 0.025 if traffic else 0.09),
+            gloss=random.uniform(0.1, 0.45) if random.random() < 0.15 else 0,
+        )
+        self.calm, self.motions = np.ones(SHAPE, bool), []
+        for motion, share in (troubles.water, 0.18), (troubles.leaves, 0.22):
+            if random.random() < share:
+                where = np.maximum(region(random, SHAPE), region(random, SHAPE))
+                self.motions.append(motion(random, where, vivid))
+                self.calm &= blurred(where, 3) < 0.02
+        self.light = [
+            make(random, SHAPE) for make, share in troubles.LIGHT if random.random() < share
+        ]
+        self.camera = Camera(random)
+        self.pillar = region(random, SHAPE) if random.random() < 0.15 else None
+        self.crowd = min(int(spread(random, 1, 9)), max(1, int(160 / height)))
+        self.arrivals = spread(random, 0.04, 0.5)
+        self.opens = random.choice([0, random.integers(5, 40)])
+        early = random.integers(1, self.crowd + 1) if random.random() < 0.35 else 0
+        self.actors = [Actor(random, self.stage, True) for _ in range(early)]
+
+    def next_frame(self) -> np.ndarray:
+        self.time += 1
+        if self.time:
+            due = self.time > self.opens and self.random.random() < self.arrivals
+            if due and len(self.actors) < self.crowd:
+                self.actors.append(Actor(self.random, self.stage, False))
+            for actor in self.actors:
+                actor.advance()
+            self.actors = [actor for actor in self.actors if actor.in_view()]
+        self._ground = self.stage.backdrop
+        for motion in self.motions:
+            self._ground = motion(self._ground, self.time)
+        picture, (self._shadow, self._cover) = self._ground.copy(), np.zeros((2, *SHAPE), "f")
+        for actor in self.actors:
+            actor.cast(self._shadow, picture)
+        picture *= cv2.merge([1 - float(share) * self._shadow for share in self.stage.shade])
+        for actor in self.actors:
+            actor.draw(picture, self._cover)
+        if self.pillar is not None:
+            picture = over(picture, self._ground, self.pillar)
+            self._cover *= 1 - self.pillar
+            self._shadow *= 1 - self.pillar
+        if self.time == 0:
+            self.calm |= np.abs(picture - self._ground).max(2) > 0.1  # a ghost to come
+        return self.camera.shoot(self._lit(picture), self.time)
+
+    def truth(self) -> Truth:
+        """Of the last frame."""
+        shadow = self._shadow * float(self.stage.shade[1])
+        cover, shadow = (self.camera.view(plane, self.time) for plane in (self._cover, shadow))
+        empty = self.camera.develop(self._lit(self._ground), self.time).clip(0, 1)
+        return Truth(cover, shadow, empty, self.calm)
+
+    def _lit(self, picture: np.ndarray) -> np.ndarray:
+        picture = np.maximum(picture, 0)
+        for trouble in self.light:
+            picture = trouble(picture, self.time)
+        return picture

@@ -1,0 +1,127 @@
+"""Train the network on generated scenes, and write the weights that prost ships.
+
+One process runs the model on new scenes, with the weights of the last round. The other learns from
+the newest samples. The same seed gives the same weights on the same machine and versions.
+"""
+
+import argparse
+import multiprocessing
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from prost.backends.reference.network import network, object_logits
+from prost.files import atomic_write
+from prost_kernels.network import LAYERS, Kind, Output
+from training.samples import INPUT_STEPS, SAMPLES, Samples, sample_scene
+
+SHIPPED = Path(__file__).parents[1] / "kernels" / "prost_kernels" / "weights.npz"
+BATCH = 12
+KEPT = 16_000  # samples, 3.4 GB
+RATE, DECAY = 0.012, 0.02
+
+
+def first_weights() -> list[Tensor]:
+    weights = [torch.randn(layer.shape) * (2 / layer.shape[1]) ** 0.5 for layer in LAYERS]
+    for matrix, layer in zip(weights, LAYERS, strict=True):
+        matrix *= {Kind.UP: 0.3, Kind.LAST: 0.1}.get(layer.kind, 1)
+        matrix[:, -1] = 0
+    weights[-1][:, -1] = -3  # objects are rare
+    weights[-1][Output.GAIN, -1] = 2  # and surprising
+    return weights
+
+
+def loss(weights: list[Tensor], batch: Samples, mirror: bool) -> Tensor:
+    inputs, objects, others = map(torch.from_numpy, batch)
+    if mirror:
+        inputs, objects, others = inputs.flip(2), objects.flip(2), others.flip(3)
+    inputs = inputs.float().mul_(1 / INPUT_STEPS).permute(0, 3, 1, 2)
+    objects, outputs = objects / 255, network(inputs, weights).contiguous()
+    logits = object_logits(outputs, inputs)[:, 0]
+    chance, entropy = logits.sigmoid(), functional.binary_cross_entropy_with_logits
+    # The Dice term gives a picture's small objects, or its few false cells, the weight of large.
+    dice = (2 * (chance * objects).sum((1, 2)) + 8) / ((chance + objects).sum((1, 2)) + 8)
+    rest = entropy(outputs[:, Output.GUARD :], others / 255)
+    return 5 * entropy(logits, objects) + 1 - dice.mean() + 4 * rest
+
+
+@torch.no_grad()
+def descend(
+    weights: list[Tensor], gradients: Sequence[Tensor], velocities: list[Tensor], rate: float
+) -> None:
+    """A step of Muon (Jordan et al. 2024), which needs far fewer than Adam on so small a network.
+
+    PyTorch's own works in bfloat16, which most CPUs emulate.
+    """
+    for matrix, gradient, velocity in zip(weights, gradients, velocities, strict=True):
+        step = gradient.lerp(velocity.lerp_(gradient, 0.1), 0.9)
+        step /= step.norm() + 1e-12
+        for _ in range(5):  # Newton-Schulz: brings every singular value near 1
+            gram = step @ step.T
+            step = torch.addmm(
+                step, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), step, beta=3.4445
+            )
+        matrix.mul_(1 - DECAY * rate).sub_(step, alpha=rate)
+
+
+def one_thread() -> None:
+    torch.set_num_threads(1)
+    cv2.setNumThreads(1)
+
+
+def sample_round(seed: int, number: int, scenes: int, weights: list[np.ndarray]) -> Samples:
+    parts = [sample_scene([seed, number, scene], weights) for scene in range(scenes)]
+    return Samples(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def train(rounds: int, scenes: int, steps: int, seed: int, out: Path) -> None:
+    one_thread()
+    torch.manual_seed(seed)
+    random, weights = np.random.default_rng(seed), [w.requires_grad_() for w in first_weights()]
+    velocities = [torch.zeros_like(matrix) for matrix in weights]
+    started, count, size = time.monotonic(), 0, min(KEPT, rounds * scenes * SAMPLES)
+
+    def plain() -> list[np.ndarray]:
+        return [matrix.detach().numpy().copy() for matrix in weights]
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), one_thread) as pool:
+        coming = pool.submit(sample_round, seed, 0, scenes, plain())
+        for number in range(rounds):
+            new = coming.result()
+            if number + 1 < rounds:
+                coming = pool.submit(sample_round, seed, number + 1, scenes, plain())
+            if number == 0:
+                kept = Samples(*(np.empty((size, *a.shape[1:]), a.dtype) for a in new))
+            for store, arrays in zip(kept, new, strict=True):
+                store[(count + np.arange(len(arrays))) % size] = arrays
+            count += len(new.inputs)
+            losses = []
+            for step in range(steps):
+                # Only the newer two thirds, as the first weights' mistakes are not those of the last.
+                back = random.integers(min(size, max(2 * count // 3, len(new.inputs))), size=BATCH)
+                batch = Samples(*(store[(count - 1 - back) % size] for store in kept))
+                value, done = loss(weights, batch, step % 2 == 1), number * steps + step
+                rate = RATE * min(done / 30, 1 - done / (rounds * steps))
+                descend(weights, torch.autograd.grad(value, weights), velocities, rate)
+                losses.append(value.item())
+            with atomic_write(out) as file:
+                np.savez(file, **{f"layer{n}": w.astype(np.float16) for n, w in enumerate(plain())})
+            mean, minutes = np.mean(losses), (time.monotonic() - started) / 60
+            print(f"Round {number + 1} of {rounds}: loss {mean:.3f}, {minutes:.1f} min", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m training.train", description=__doc__)
+    parser.add_argument("--rounds", type=int, default=60)
+    parser.add_argument("--scenes", type=int, default=120, help="a round")
+    parser.add_argument("--steps", type=int, default=600, help="a round")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", type=Path, default=SHIPPED)
+    train(**vars(parser.parse_args()))

@@ -1,0 +1,149 @@
+"""What changes a picture and is no object. Each trouble maps a picture and its time to another."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from training.pictures import blurred, colour, coloured, fractal, over, region, spread, waves
+
+Trouble = Callable[[np.ndarray, int], np.ndarray]
+FRAMES = 400  # no scene is longer
+
+
+def wander(random: Generator, steps: float) -> np.ndarray:
+    """A smooth random course of unit spread, which turns about every ``steps`` frames."""
+    return waves(random, (1, FRAMES), 1, steps)[0]
+
+
+def gusts(random: Generator) -> np.ndarray:
+    strength = np.exp(random.uniform(0, 0.7) * wander(random, spread(random, 8, 50)))
+    if random.random() < 0.15:  # the wind rises
+        strength[: random.integers(10, 50)] *= 0.15
+    return strength
+
+
+def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """A crown with gaps, which sways as a whole and flutters in its parts."""
+    shape, strength = where.shape, gusts(random) * spread(random, 0.3, 3)
+    gaps = waves(random, shape, spread(random, 1.5, 6)) + 0.7 * waves(random, shape, 12)
+    alpha = (2 * (gaps + random.uniform(-0.3, 2))).clip(0, 1) * where
+    green = colour(random, vivid) * np.float32([0.5, 0.8, 0.65]) + 0.03
+    crown = green * coloured(np.exp(random.uniform(0.2, 0.6) * fractal(random, shape)))
+    crown, grid = np.dstack([crown.clip(0, 1), alpha]), np.indices(shape, np.float32)[::-1]
+    sizes = [40, 40, 10, 10, 3, 3]
+    fields = np.array([[waves(random, shape, size) for _ in "xy"] for size in sizes])
+    courses = np.array([wander(random, spread(random, 0.5, 2) * size**0.6) for size in sizes])
+    courses *= np.float32([0.8, 0.8, 0.4, 0.4, 0.2, 0.2])[:, None] * strength
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        x, y = grid + np.tensordot(courses[:, time], fields, 1)
+        *colours, cover = cv2.split(
+            cv2.remap(crown, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+        )
+        return over(picture, cv2.merge(colours), cover)
+
+    return trouble
+
+
+def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """Ripples that travel, with glints or foam. Upright and fine, they are a fountain."""
+    rows, columns = where.shape
+    size, stretch = spread(random, 1, 5), spread(random, 0.5, 6)
+    sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, 2.5)]
+    speeds, strength = random.normal(0, spread(random, 0.15, 2), (3, 2)), gusts(random) ** 0.5
+    depth, glint = spread(random, 0.015, 0.15), random.choice([0, spread(random, 0.05, 0.5)])
+    tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
+    surface, plain = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        height: Any = 0
+        for sheet, speed in zip(sheets, speeds, strict=True):
+            x, y = np.abs((speed * time + 40) % (2 * rows) - rows) + np.divide((columns, rows), 2)
+            height += cv2.getRectSubPix(sheet, (columns, rows), (x, y)) * float(
+                0.6 * strength[time]
+            )
+        light = depth * height + float(glint) * np.maximum(height - 1.3, 0)
+        return over(picture, surface, plain.astype("f")) + coloured(light) * tint
+
+    return trouble
+
+
+def clouds(random: Generator, shape: Any) -> Trouble:
+    sky = waves(random, (shape[0], 8 * shape[1]), spread(random, 22, 80), spread(random, 0.7, 2))
+    cover = (spread(random, 0.3, 1.3) * sky + random.uniform(0, 0.6)).clip(0, 1)
+    depth = random.uniform(0.2, 0.6) * np.float32([random.uniform(0.8, 1), 1, 1.03])
+    gain, speed = (1 - coloured(cover) * depth).astype("f"), spread(random, 0.3, 4)
+    return lambda picture, time: (
+        picture * gain[:, int(speed * time) % (7 * shape[1]) :][:, : shape[1]]
+    )
+
+
+def beam(random: Generator, shape: Any) -> Trouble:
+    """Headlights or a torch sweep past."""
+    y, x = np.indices(shape, np.float32)
+    width, tall, level = spread(random, 10, 50), spread(random, 0.6, 2), random.uniform(0, shape[0])
+    speed, first = random.choice([-1, 1]) * spread(random, 1.5, 12), random.uniform(0, 400)
+    tint = spread(random, 0.4, 2.5) * np.exp(random.normal(0, 0.1, 3)).astype("f")
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        centre = float((first + speed * time) % (shape[1] + 6 * width) - 3 * width)
+        glow = np.exp(-((x - centre) ** 2 + (tall * (y - level)) ** 2) / width**2)
+        return picture * (1 + cv2.merge([glow * share for share in tint]))
+
+    return trouble
+
+
+def lamp(random: Generator, shape: Any) -> Trouble:
+    """A lamp is switched, or the sun comes out: some surfaces gain more than others."""
+    field = random.normal(0, 0.4) + random.uniform(0.05, 0.35) * waves(random, shape, 40)
+    field += random.normal(0, 0.2) * blurred(region(random, shape), spread(random, 1, 8))
+    field = coloured(field) + random.normal(0, 0.06, 3).astype("f")
+    start, takes = random.integers(10, 70), random.choice([1, spread(random, 2, 50)])
+    return lambda picture, time: (
+        picture * np.exp(field * float(np.clip((time - start) / takes, 0, 1)))
+    )
+
+
+def exposure(random: Generator, shape: Any) -> Trouble:
+    """It drifts or jumps, and the white balance and the tone curve go with it."""
+    course = wander(random, spread(random, 3, 40))
+    if random.random() < 0.6:
+        course = random.normal(0, 1, FRAMES).repeat(random.integers(8, 50))
+    gains = np.exp(np.outer(course, spread(random, 0.03, 0.35) * random.normal(1, 0.12, 3)))
+    curve = random.choice([0, random.normal(0, 0.06)])
+    return lambda picture, time: cv2.transform(
+        cv2.pow(picture, 1 + curve * float(course[time])), np.diag(gains[time])
+    )
+
+
+def haze(random: Generator, shape: Any) -> Trouble:
+    veil = waves(random, (shape[0], 4 * shape[1]), spread(random, 15, 50), 2)
+    veil, speed = (spread(random, 0.03, 0.15) * veil + 0.2).clip(0, 1), spread(random, 0.3, 3)
+    white = np.full(3, random.uniform(0.6, 0.9), np.float32)
+    return lambda picture, time: over(
+        picture, white, veil[:, int(speed * time) % (3 * shape[1]) :][:, : shape[1]].copy()
+    )
+
+
+def rain(random: Generator, shape: Any) -> Trouble:
+    """Streaks of rain or snow, each in one frame only."""
+    count, length, slant = spread(random, 1, 30), spread(random, 3, 30), random.normal(0, 0.3)
+    brightness, seed = spread(random, 0.08, 0.6), random.integers(2**31)
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        drops, glow = np.random.default_rng([seed, time]), np.zeros(shape, np.uint8)
+        for x, y, level, turn in drops.random((drops.poisson(count), 4)):
+            start, angle = (int(x * shape[1]), int(y * shape[0])), slant + 0.2 * turn
+            end = int(start[0] + length * math.sin(angle)), int(start[1] + length * math.cos(angle))
+            cv2.line(glow, start, end, int(60 + 195 * level), 1, cv2.LINE_AA)
+        return picture + coloured(blurred(glow * np.float32(brightness / 255), 0.5))
+
+    return trouble
+
+
+# Each with the share of the scenes that have it
+LIGHT = ((clouds, 0.14), (beam, 0.09), (lamp, 0.12), (haze, 0.04), (rain, 0.07), (exposure, 0.35))
