@@ -102,9 +102,9 @@ def tracker_and_floor(images: list[np.ndarray], preset: str) -> tuple[float, flo
     model: Any = subtractor._model
     track = model.stages.track
 
-    def timed(state: Any, tuning: Any) -> None:
+    def timed(state: Any, *rest: Any) -> None:
         start = perf_counter()
-        track(state, tuning)
+        track(state, *rest)
         middle = perf_counter()
         trip(state.basis.reshape(-1), np.float32(1))
         tracker.append(middle - start)

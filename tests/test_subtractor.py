@@ -22,7 +22,7 @@ def masks(frames, subtractor=None, **settings):
 
 def state(subtractor):
     model = subtractor._model
-    return {name: model.backend.download(array) for name, array in vars(model.state).items()}
+    return {name: model.backend.download(array) for name, array in model.state._asdict().items()}
 
 
 def test_import_and_the_default_backend_leave_pytorch_alone():

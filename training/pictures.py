@@ -44,7 +44,7 @@ def coloured(plane: np.ndarray) -> np.ndarray:
 
 
 def waves(random: Generator, shape: Any, size: float, stretch: float = 1) -> np.ndarray:
-    """Smooth noise of about unit spread, with bumps of ``size`` cells, ``stretch`` times as wide."""
+    """Smooth noise of unit spread, with bumps of ``size`` cells, ``stretch`` times as wide."""
     coarse = int(shape[0] / size) + 3, int(shape[1] / size / stretch) + 3
     noise = random.standard_normal(coarse, np.float32)
     return cv2.resize(noise, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC)
@@ -78,7 +78,7 @@ def paint(random: Generator, shape: Any, base: np.ndarray, texture: float) -> np
         y, x = np.indices(shape, np.float32) / spread(random, 0.5, 4)
         angle = random.choice([0, math.pi / 2, random.uniform(0, 3)])
         pattern = coloured(np.tanh(3 * np.sin(x * math.cos(angle) + y * math.sin(angle))))
-    shading = coloured(1 + spread(random, 0.01, 0.2) * waves(random, shape, max(shape) / 2))
+    shading = coloured(1 + spread(random, 0.005, 0.2) * waves(random, shape, max(shape) / 2))
     return (shading * (base + (base + 0.08) * np.float32(texture) * pattern)).clip(0, 1.1)
 
 
@@ -121,6 +121,8 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
         base = 0.08 + 0.9 * colour(random, vivid)
         return paint(random, shape, base, spread(random, 0.01, 0.5))
 
+    if random.random() < 0.08:  # sky, snow or a bare wall
+        return paint(random, shape, 0.15 + 0.8 * colour(random, vivid), spread(random, 0.002, 0.03))
     picture = surface()
     for _ in range(random.integers(7)):
         picture = over(picture, surface(), region(random, shape))

@@ -16,7 +16,7 @@ from training.pictures import spread
 from training.scenes import SHAPE, Scene, Truth
 
 INPUT_STEPS = 32  # of an input's unit, as int8
-SAMPLES = 8  # of one scene
+SAMPLES = 12  # of one scene
 
 
 class Samples(NamedTuple):
@@ -46,7 +46,7 @@ class _Backend(CpuBackend):
 
 def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
     random = np.random.default_rng(seed)
-    scene, frames, backend = Scene(random), int(spread(random, 30, 130)), _Backend()
+    scene, frames, backend = Scene(random), int(spread(random, 25, 110)), _Backend()
     changes = {"scene_changes": False, "stabilise": False, "rank": int(random.choice([4, 6]))}
     if random.random() < 0.3:  # some ghosts stay, so that there are enough to learn from
         changes["ghost_frames"] = 40

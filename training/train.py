@@ -81,10 +81,13 @@ def sample_round(seed: int, number: int, scenes: int, weights: list[np.ndarray])
     return Samples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def train(rounds: int, scenes: int, steps: int, seed: int, out: Path) -> None:
+def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, out: Path) -> None:
     one_thread()
     torch.manual_seed(seed)
-    random, weights = np.random.default_rng(seed), [w.requires_grad_() for w in first_weights()]
+    weights = (
+        [torch.tensor(w).float() for w in np.load(start).values()] if start else first_weights()
+    )
+    random, weights = np.random.default_rng(seed), [matrix.requires_grad_() for matrix in weights]
     velocities = [torch.zeros_like(matrix) for matrix in weights]
     started, count, size = time.monotonic(), 0, min(KEPT, rounds * scenes * SAMPLES)
 
@@ -104,7 +107,7 @@ def train(rounds: int, scenes: int, steps: int, seed: int, out: Path) -> None:
             count += len(new.inputs)
             losses = []
             for step in range(steps):
-                # Only the newer two thirds, as the first weights' mistakes are not those of the last.
+                # The newer two thirds: the first weights' mistakes are not those of the last.
                 back = random.integers(min(size, max(2 * count // 3, len(new.inputs))), size=BATCH)
                 batch = Samples(*(store[(count - 1 - back) % size] for store in kept))
                 value, done = loss(weights, batch, step % 2 == 1), number * steps + step
@@ -123,5 +126,6 @@ if __name__ == "__main__":
     parser.add_argument("--scenes", type=int, default=120, help="a round")
     parser.add_argument("--steps", type=int, default=600, help="a round")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--start", type=Path, help="weights to go on from, for a quick trial")
     parser.add_argument("--out", type=Path, default=SHIPPED)
     train(**vars(parser.parse_args()))

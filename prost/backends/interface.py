@@ -94,7 +94,7 @@ class Backend(Protocol):
     name: str
 
     def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> Stages:
-        """``runs`` holds the first cells, as int32, of the runs that the coordinates are fitted on."""
+        """``runs``: the first cells, as int32, of the runs that the coordinates are fitted on."""
 
     def upload(self, values: np.ndarray) -> Array:
         """A copy that the backend can work on."""

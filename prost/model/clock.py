@@ -11,7 +11,7 @@ class Clock:
     interval: float | None = None  # None while frames come without times
 
     def tick(self, time: float | None) -> None:
-        """Smoothed, so that a gap in a recording does not count as that long a look at the scene."""
+        """Smoothed, so that a gap in a recording does not count as a long look at the scene."""
         if time is None:
             self.interval = None
         elif self.last is not None and time > self.last:

@@ -38,7 +38,7 @@ def shipped_weights() -> list[np.ndarray]:
 
 
 def mirrored(weights: list[np.ndarray], count: int) -> Views:
-    """Mirroring each filter has the effect of mirroring the picture, and costs no frame anything."""
+    """Mirroring each filter has the effect of mirroring the picture, at no cost to a frame."""
 
     def view(number: int) -> list[np.ndarray]:
         across, down = 1 - 2 * (number & 1), 1 - (number & 2)

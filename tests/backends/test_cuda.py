@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import torch
+from prost.backends.reference.planes import blob_sums
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from prost.backends.cpu import CpuBackend
 from prost.backends.interface import Grid
-from prost.backends.reference.planes import blob_sums
 from prost.config import load_settings
 from prost.model.background import Model, convert
 from prost.model.start import choose_sample

@@ -1,47 +1,55 @@
 """The Numba kernels against the mathematics, and what makes them fast."""
 
 import os
-import re
 import subprocess
 import sys
 import tracemalloc
 
-import cv2
 import numba
 import numpy as np
 import pytest
 
 import prost
+from prost.backends.cpu import CpuBackend
+from prost.backends.interface import Grid, Levels
+from prost.config import load_settings
 from prost.lowrank.grassmann import orthonormalise, principal_angles, project, rank_one_geodesic
 from prost.lowrank.loss import loss
-from prost_kernels.cpu import blobs, evidence, jit, learning, planes, resample, stages, subspace
+from prost.model import start
+from prost.model.background import convert
+from prost.model.schedule import Look, tune
+from prost.model.weights import mirrored, shipped_weights
+from prost_kernels.cpu import jit, lanes, learning, network, resample, subspace
 from tests.scenes import walking
 
 P, MU, RANK, CELLS = 0.25, 0.01, 3, 900
+KERNELS = resample.shrink, subspace.track, network.decide, learning.learn, resample.enlarge
 
 
 class Tracker:
+    """The tracker alone, with given coordinates and no gate."""
+
     def __init__(self, seed=0):
-        random = np.random.default_rng(seed)
-        self.frame, self.mean = 0.5 + 0.1 * random.standard_normal((2, 3, CELLS), np.float32)
+        random, grid, backend = np.random.default_rng(seed), Grid(30, 30, 1), CpuBackend()
+        runs = start.choose_runs(grid, RANK, 0)
+        self.stages = backend.stages(grid, RANK, runs, mirrored(shipped_weights(), 1))
+        self.state = state = convert(start.blank_state(grid, RANK), backend.upload)
+        self.frame, self.mean, self.free = self.stages.frame, state.mean, state.free
+        self.coordinates, self.gradient = state.coordinates, state.gradient
+        self.frame[:], self.mean[:] = 0.5 + 0.1 * random.standard_normal((2, 3, CELLS))
         rows = orthonormalise(random.standard_normal((RANK, 3 * CELLS), np.float32))
-        self.basis = np.ascontiguousarray(rows).reshape(RANK, 3, CELLS)
-        self.free = (random.random(CELLS) > 0.2).astype(np.float32)
-        self.coordinates = np.float32([1, -2, 0.5, 0, 0, 0, 0])
-        self.gradient, self.background = np.zeros((2, 3, CELLS), np.float32)
-        self.turn = np.zeros((3, RANK), np.float32)
+        state.basis[:] = rows.reshape(RANK, 3, CELLS)
+        self.free[:] = random.random(CELLS) > 0.2
+        self.coordinates[:RANK] = 1, -2, 0.5
+        settings = load_settings("thesis", {"p": P, "mu": MU, "foreground_weight": 0.01})
+        self.tuning = tune(settings, grid, Levels(0.0, 1.0, 0.0, 1.0), Look(), 1, -1, None)
 
     @property
     def rows(self):
-        return self.basis.reshape(RANK, -1).astype(float)
+        return self.state.basis.reshape(RANK, -1).astype(float)
 
     def track(self, step):
-        model = self.frame, self.mean, self.basis, self.gradient, self.turn, self.free
-        scratch = np.zeros(subspace.TILE, np.float32), np.zeros(RANK, np.float32)
-        ungated = np.zeros((6, CELLS), np.float32), 1e12
-        subspace.track(
-            *model, self.coordinates, P, MU, 0.01, *ungated, step, *scratch, self.background
-        )
+        self.stages.track(self.state, self.tuning._replace(step=step, fit_steps=0.0), None)
 
     def loss(self, rows):
         residual = (self.frame - self.mean).ravel() - self.coordinates[:RANK] @ rows
@@ -81,79 +89,52 @@ def test_a_step_lowers_the_loss_however_long_it_is_asked_to_be(step):
     assert tracker.loss(tracker.rows) < before
 
 
-def test_log_and_power_are_accurate():
-    both = numba.njit(lambda x: (jit.log(x), jit.power(x, np.float32(-0.8))))
-    for x in np.geomspace(1e-30, 1e30, 500, dtype=np.float32):
-        logarithm, power = both(x)
-        assert logarithm == pytest.approx(np.log(float(x)), abs=3e-5)
-        assert power == pytest.approx(float(x) ** -0.8, rel=5e-5, abs=0)
-
-
 @numba.njit
-def blob_sums(*arguments):
-    blobs.blob_sums(*arguments)
+def elementary(values, out):
+    x = lanes.load(values, 0)
+    lanes.store(out, 0, lanes.log(x), 8)
+    lanes.store(out, 8, lanes.power(x, -0.8), 8)
+    lanes.store(out, 16, lanes.power(x, -0.875), 5)
 
 
-@pytest.mark.parametrize("share", [0, 0.3, 0.6, 1])
-@pytest.mark.parametrize("shape", [(1, 1), (9, 1), (1, 9), (31, 47)])
-def test_blob_sums_match_opencv(shape, share):
-    random = np.random.default_rng(0)
-    member = random.random(shape) < share
-    values = random.integers(-5, 6, (1, *shape)).astype(np.float32)
-    labels = cv2.connectedComponents(member.astype(np.uint8), connectivity=4)[1]
-    expected = np.bincount(labels.ravel(), values.ravel())[labels] * member
-    runs = np.zeros((4, member.size), np.int32), np.zeros(member.size, np.float32)
-    blob_sums(member.astype(np.float32), values, *runs)
-    np.testing.assert_array_equal(values[0], expected)
+def test_log_and_power_are_accurate_and_a_short_store_spares_the_rest():
+    out = np.zeros((3, 8), np.float32)
+    for x in np.geomspace(1e-30, 1e30, 496, dtype=np.float32).reshape(-1, 8):
+        elementary(x, out)
+        x = x.astype(float)
+        np.testing.assert_allclose(out[0], np.log(x), atol=3e-5)
+        np.testing.assert_allclose(out[1], x**-0.8, rtol=5e-5)
+        np.testing.assert_allclose(out[2], x**-0.875 * (np.arange(8) < 5), rtol=5e-5)
 
 
-@pytest.mark.parametrize(
-    "kernel",
-    [resample.shrink, resample.find_shift, subspace.track, stages.decide, stages.learn],
-    ids=lambda kernel: kernel.__name__,
-)
+@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.__name__)
 def test_kernels_release_the_gil(kernel):
     assert kernel.targetoptions["nogil"]
 
 
-PLANE, ROWS = np.ones(64, np.float32), np.ones((6, 64), np.float32)
+@pytest.mark.parametrize("preset", ["accurate", "thesis"])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 50), (50, 1), (9, 17), (33, 47), (113, 149)])
+def test_no_kernel_writes_or_is_swayed_beyond_its_arrays(monkeypatch, shape, preset):
+    """Lanes run past the end of an array. Whatever lies there must stay, and change nothing."""
 
+    def masks(filler):
+        margins = []
 
-@pytest.mark.parametrize(
-    ("kernel", "arguments"),
-    [
-        (
-            subspace.track,
-            (
-                ROWS,
-                ROWS,
-                ROWS[None],
-                ROWS,
-                ROWS,
-                *[PLANE] * 2,
-                *[1.0] * 3,
-                ROWS,
-                1.0,
-                1.0,
-                PLANE,
-                PLANE,
-                ROWS,
-            ),
-        ),
-        (evidence.surprise, (ROWS, ROWS, 0.0, 1.0, ROWS, 1.0, 1.0, ROWS, PLANE, PLANE, PLANE)),
-        (evidence.likeness, (ROWS, ROWS, 8, 1.0, ROWS, PLANE)),
-        (evidence.find_shadows, (ROWS, ROWS, PLANE, 1.0, 1.0, PLANE, PLANE, PLANE)),
-        (planes.diffuse, (ROWS, ROWS, 1.0, 1, ROWS)),
-        (learning.watch, (ROWS, PLANE, 1.0, 1.0, ROWS, *[PLANE] * 4)),
-        (learning.update_statistics, (ROWS, *[PLANE] * 4, 1.0, ROWS, PLANE, ROWS, ROWS)),
-    ],
-    ids=lambda value: getattr(value, "__name__", ""),
-)
-def test_the_heaviest_loop_of_each_hot_kernel_vectorises(kernel, arguments):
-    """That loop is the one with a division."""
-    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be inspected
-    fresh.compile(tuple(map(numba.typeof, arguments)))
-    assert re.search(r"= fdiv fast <\d+ x float>", fresh.inspect_llvm(fresh.signatures[0]))
+        def fenced(*size, dtype=np.float32):
+            whole = np.full(int(np.prod(size)) + 400, filler, dtype)
+            margins.extend([whole[:200], whole[-200:]])
+            whole[200:-200] = 0
+            return whole[200:-200].reshape(size)
+
+        monkeypatch.setattr("prost_kernels.cpu.scratch.zeros", fenced)
+        monkeypatch.setattr("prost.backends.cpu.zeros", fenced)
+        subtractor = prost.BackgroundSubtractor(preset, "cpu", working_pixels=2000)
+        frames = [frame[50:, 10:][: shape[0], : shape[1]] for frame in walking(20)]
+        found = [subtractor.apply(frame) for frame in frames]
+        assert all((margin == filler).all() for margin in margins)
+        return [*found, subtractor.getBackgroundImage()]
+
+    np.testing.assert_equal(masks(0), masks(77))
 
 
 def test_a_frame_allocates_only_its_mask():
@@ -172,8 +153,9 @@ def test_a_frame_allocates_only_its_mask():
 def test_compiling_is_announced_once_and_cached(tmp_path):
     program = (
         "import logging, numpy; logging.basicConfig(level='INFO')\n"
-        "from prost_kernels.cpu import evidence\n"
-        "evidence.exceed(*numpy.zeros((2, 3, 5), 'f4'), 0.1, numpy.zeros(5, 'f4'))"
+        "from prost_kernels.cpu import resample, scratch\n"
+        "work = scratch.make_scratch(2, 2, 1, 0, numpy.zeros(1, 'i4'), [[numpy.zeros((4, 1))]])\n"
+        "resample.shrink(numpy.zeros((2, 2, 3), 'u1'), work, 0.0, 1.0)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (
@@ -194,7 +176,7 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
 
 def test_nothing_is_compiled_after_the_warm_up():
     def compiled():
-        modules = blobs, evidence, learning, planes, resample, stages, subspace
+        modules = learning, network, resample, subspace
         kernels = [value for module in modules for value in vars(module).values()]
         return sum(len(kernel.signatures) for kernel in kernels if hasattr(kernel, "signatures"))
 

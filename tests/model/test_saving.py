@@ -76,12 +76,12 @@ def edited(good, edit):
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda header, _: header.update(version=2), "version 2 by a newer prost"),
+        (lambda header, _: header.update(version=3), "version 3 by a newer prost"),
         (lambda header, _: header.update(format="other"), "not a model saved by prost"),
         (lambda header, _: header["settings"].update(rank=99), "rank must be"),
         (lambda header, _: header["model"].update(frame_shape=[16000, 16000]), "mean has shape"),
         (lambda header, _: header["model"].update(age=-1), "out of range"),
-        (lambda header, _: header["model"]["watch"].update(shift=[1]), "damaged"),
+        (lambda header, _: header["model"]["clock"].update(interval=-1), "damaged"),
         (lambda _, arrays: arrays.pop("basis"), "basis"),
         (lambda _, arrays: arrays["mean"].fill(np.nan), "mean is not finite"),
         (lambda _, arrays: arrays["runs"].fill(10**6), "outside the frame"),

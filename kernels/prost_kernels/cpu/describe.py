@@ -14,7 +14,7 @@ from prost_kernels.records import REPORT_ROWS, Report, State, Tuning
 def describe(
     state: State, work: Scratch, tuning: Tuning, top: int, target: int, stride: int
 ) -> None:
-    """Deal the inputs of a band of rows into the planes at ``target``, which are ``stride`` apart."""
+    """Deal the inputs of a band of rows into the planes at ``target``, ``stride`` apart."""
     rows, columns, cells = work.rows, work.columns, work.chance.size
     frame, background, planes, c = work.frame, state.background, work.planes, tuning.contrast
     least, dark, faint = tuning.floor**2, 0.06 * c, 3 * (0.015 * c) ** 2

@@ -50,11 +50,10 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
             guard = load(outputs, half + Output.GUARD.value * plane)
             stale = load(outputs, half + Output.STALE.value * plane)
             opened, chance = load(work.open, at), load(work.chance, at)
-            free = (k.GUARD[1] - tuning.bias - zipped(guard, guard)) * (
-                1 / (k.GUARD[1] - k.GUARD[0])
-            )
-            free = clip(free, 0.0, 1.0) * opened
-            store(state.free, at, free * (1.0 - load(work.shadow, at)), count)
+            guard = zipped(guard, guard) + tuning.bias
+            free = clip((k.GUARD[1] - guard) * (1 / (k.GUARD[1] - k.GUARD[0])), 0.0, 1.0) * opened
+            trust = clip((k.TRUST[1] - guard) * (1 / (k.TRUST[1] - k.TRUST[0])), 0.0, 1.0) * opened
+            store(state.free, at, trust * (1.0 - load(work.shadow, at)), count)
             store(state.belief, at, chance, count)
             moved = length = lanes.spread(0)
             for i in range(at, 3 * cells, cells):

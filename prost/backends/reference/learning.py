@@ -14,11 +14,11 @@ PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # the planes of the co
 def learn(
     frame: Tensor, chance: Tensor, outputs: Tensor, opened: Tensor, s: State, tuning: Tuning
 ) -> None:
-    """``outputs`` are the network's, at the cells' size. Nothing is learned where not ``opened``."""
-    residual, (low, high) = frame - s.background, k.GUARD
+    """``outputs`` are the network's, at the cells' size. Only ``opened`` cells learn."""
+    residual, guard = frame - s.background, outputs[Output.GUARD] + tuning.bias
     moved, length = (residual - s.recent).abs().sum(0), residual.abs().sum(0)
-    free = ((high - tuning.bias - outputs[Output.GUARD]) / (high - low)).clamp(0, 1) * opened
-    s.free[...] = free * (outputs[Output.SHADOW] <= 0)
+    free, trust = (((b - guard) / (b - a)).clamp(0, 1) * opened for a, b in (k.GUARD, k.TRUST))
+    s.free[...] = trust * (outputs[Output.SHADOW] <= 0)
     s.belief[...] = chance
     s.recent.lerp_(residual, 0.5).add_(k.TINY)
 
