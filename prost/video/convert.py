@@ -22,7 +22,8 @@ class Converter:
         if len(colours) == 1 and not pixels.has_palette:
             self._format = "gray16le" if deep else "gray"
         else:
-            self._format = "bgr48le" if deep else "bgr24"
+            # In planes, because FFmpeg 8.0 garbles packed colour of 16 bits.
+            self._format = "gbrp16le" if deep else "bgr24"
 
         # The display matrix sends a pixel (x, y) to (a x + c y, b x + d y): turns and mirrors.
         matrix = first.side_data.get("DISPLAYMATRIX")
@@ -34,6 +35,8 @@ class Converter:
     def __call__(self, frame: av.VideoFrame) -> np.ndarray:
         converted = reformat(self._reformatter, frame, self._format)
         image: np.ndarray = converted.to_ndarray()
+        if self._format == "gbrp16le":  # which PyAV gives as RGB
+            image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
         if self.transposes:
             image = cv2.transpose(image)
         if self._flip is not None:

@@ -11,6 +11,7 @@ from av.format import Flags
 
 from prost.threads import thread_limit
 from prost.video.integrity import Integrity
+from prost.video.pyav import avi_positions, codec_name
 from prost.video.source import MAX_PIXELS
 
 DECODER_OPTIONS = {"max_pixels": str(MAX_PIXELS + 2**20)}  # decoders pad their rows
@@ -43,6 +44,7 @@ class Decoder:
         # A recording of a stream starts wherever the stream happened to be. That is no damage.
         self._joining = not has_times(container) or container.format.name in ("mpegts", "mpeg")
         self._latest_packet = self._latest_frame = -(2**63)
+        self._step = 0  # the last packet's duration, as an older PyAV gives none for a frame
 
         self._codec = codec = stream.codec_context
         codec.options = dict(DECODER_OPTIONS)
@@ -50,7 +52,7 @@ class Decoder:
             codec.options["flags"] = "+output_corrupt"
         # Threads make errors late and easy to miss, so only slow codecs get them.
         threads = min(thread_limit() or os.cpu_count() or 1, _MAX_THREADS)
-        codec.thread_count = threads if codec.codec.canonical_name in _THREADED_CODECS else 1
+        codec.thread_count = threads if codec_name(codec) in _THREADED_CODECS else 1
         # On damaged HEVC, FFmpeg 8.1's frame threads can wait for each other for ever.
         codec.thread_type = "SLICE" if codec.name == "hevc" else "AUTO"
 
@@ -63,7 +65,7 @@ class Decoder:
                 # AVI stores no presentation times, and FFmpeg's guesses come out of order.
                 ticks = frame.dts if self._is_avi else frame.pts
                 stamp = ticks * tick if ticks is not None and tick else None
-                yield frame, stamp, max(frame.duration * tick, 0)
+                yield frame, stamp, max((getattr(frame, "duration", self._step) or 0) * tick, 0)
         # PyAV swallows an error that comes while threads are drained, and the frames after it.
         lost = (self._latest_packet - self._latest_frame) * tick * (self._stream.guessed_rate or 0)
         if self._codec.name == "h264" and not self._is_avi and lost > 0.75:
@@ -100,15 +102,15 @@ class Decoder:
 
     def _checked(self, packets: Iterator[av.Packet], integrity: Integrity) -> Iterator[av.Packet]:
         # AVI's demuxer skips what it cannot parse and counts on; its index shows what was skipped.
-        index = self._stream.index_entries
-        indexed = len(index) if self._is_avi else 0
+        index = avi_positions(self._stream, self._path) if self._is_avi else []
+        indexed = len(index)
         entry = skipped = end = 0
         for packet in packets:
             position = packet.pos or 0
             end = position + packet.size
-            while entry + 1 < indexed and index[entry + 1].pos <= position:
+            while entry + 1 < indexed and index[entry + 1] <= position:
                 entry += 1
-                if entry + 1 < indexed and index[entry + 1].pos <= position:
+                if entry + 1 < indexed and index[entry + 1] <= position:
                     skipped += 1
                     self._fault()
             if skipped and packet.dts is not None:
@@ -125,6 +127,7 @@ class Decoder:
                 or integrity.has_hole(memoryview(packet))
             ):
                 self._fault()
+            self._step = packet.duration or 0
             if not packet.is_discard:
                 self._latest_packet = max(self._latest_packet, packet.pts or 0)
             yield packet

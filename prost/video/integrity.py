@@ -44,15 +44,16 @@ class Integrity:
         self._size = os.fstat(file.fileno()).st_size
         self._declared_size = 0
         self._position = 0
-        self._broken = False
+        self._broken = self._lost_track = False
         self._steps = self._walk()
 
     def breaks_before(self, position: int) -> bool:
         """True once, when the first part that cannot be parsed lies before byte ``position``."""
         while self._position < position and next(self._steps, False):
             pass
-        if found := self._broken and self._position < position:
-            self._broken = False
+        goes_on = self._lost_track and position < self._size
+        if found := (self._broken or goes_on) and self._position < position:
+            self._broken = self._lost_track = False
         return found
 
     def has_hole(self, packet: memoryview) -> bool:
@@ -81,6 +82,7 @@ class Integrity:
             if part is None:
                 # Some cameras append data of their own, which is no damage.
                 self._broken = self._position < self._declared_size
+                self._lost_track = self._format == "flv"  # which declares no size of the whole
                 return
             end = self._size if part.size is None else self._position + part.size
             self._declared_size = max(self._declared_size, end)

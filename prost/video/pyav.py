@@ -1,8 +1,11 @@
 """The calls into PyAV that differ between the releases that prost supports."""
 
+import struct
+from pathlib import Path
 from typing import Any
 
 import av
+import numpy as np
 from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
@@ -15,6 +18,8 @@ _ONE_THREAD: dict[str, Any] = {"threads": 1} if _RELEASE >= 17 else {}
 
 def open_input(file: Any, **arguments: Any) -> InputContainer:
     """`av.open` for reading, whatever the encoding of the file's tags."""
+    if _RELEASE < 18:  # they crash on decoder options for a file whose streams appear as it is read
+        arguments.pop("options", None)
     return av.open(file, "r", **arguments, **_LENIENT_TAGS)
 
 
@@ -23,7 +28,40 @@ def reformat(reformatter: VideoReformatter, frame: av.VideoFrame, pixels: str) -
     return reformatter.reformat(frame, format=pixels, **_ONE_THREAD)
 
 
+def yuv_frame(planes: np.ndarray) -> av.VideoFrame:
+    """From OpenCV's I420. Older releases must copy it, or they round the height down."""
+    wrap = av.VideoFrame.from_numpy_buffer if _RELEASE >= 18 else av.VideoFrame.from_ndarray
+    return wrap(planes, format="yuv420p")
+
+
 def stop_reading(stream: av.stream.Stream) -> None:
     """Let FFmpeg leave out a stream's packets. Older releases cannot, which only costs traffic."""
     if hasattr(av.stream, "Discard"):
         stream.discard = av.stream.Discard.all
+
+
+def codec_name(context: av.CodecContext) -> str:
+    """That of the format, such as "av1", whichever library decodes it."""
+    name = context.codec.name
+    return getattr(context.codec, "canonical_name", {"libdav1d": "av1"}.get(name, name))
+
+
+def avi_positions(stream: av.VideoStream, path: Path) -> list[int]:
+    """Where the index has the stream's packets. Older releases hide FFmpeg's copy of it."""
+    if _RELEASE >= 17:
+        return [entry.pos for entry in stream.index_entries]
+    with path.open("rb") as file:
+        start, movie = 12, 0
+        while file.seek(start) and len(header := file.read(12)) == 12:
+            size = int.from_bytes(header[4:8], "little")
+            if header[8:] == b"movi":
+                movie = start + 8
+            elif header[:4] == b"idx1":
+                table = (header[8:] + file.read(min(size, path.stat().st_size)))[:size]
+                entries = list(struct.iter_unpack("<2s6xII", table[: len(table) // 16 * 16]))
+                # Offsets count from the list of packets or from the file; the first tells which.
+                origin = movie + 4 - entries[0][1] if entries else 0
+                own = b"%02d" % stream.index
+                return [origin + at for number, at, length in entries if number == own and length]
+            start += 8 + size + size % 2
+    return []

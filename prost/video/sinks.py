@@ -86,11 +86,11 @@ class VideoWriter:
 
     def write(self, image: np.ndarray, time: float, duration: float | None = None) -> None:
         """Show a grey or BGR image from ``time`` on. ``duration`` matters for the last one."""
-        import av
+        from prost.video.pyav import yuv_frame
 
         if self._container is None:
             self._size, self._start = (image.shape[1], image.shape[0]), time
-        frame = av.VideoFrame.from_numpy_buffer(self._to_yuv(image), format="yuv420p")
+        frame = yuv_frame(self._to_yuv(image))
         frame.time_base = Fraction(1, _TICKS)
         frame.pts = self._last_tick = max(round((time - self._start) * _TICKS), self._last_tick + 1)
         self._durations[frame.pts] = max(1, round((duration or 1 / self._frame_rate) * _TICKS))

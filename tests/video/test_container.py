@@ -1,4 +1,5 @@
 import socket
+import struct
 from fractions import Fraction
 
 import av
@@ -76,10 +77,13 @@ def test_picture_is_upright(tmp_path, degrees, mirror):
     image = np.zeros((48, 64, 3), np.uint8)
     image[:16, :32] = 255
 
-    def tag(container, stream):
-        stream.set_display_rotation(degrees, hflip=mirror)  # anticlockwise
-
-    frames, _ = read_all(write_video(tmp_path / "a.mp4", [image] * 2, prepare=tag))
+    # The track's matrix, which turns anticlockwise. An older PyAV cannot write one.
+    path = write_video(tmp_path / "a.mp4", [image] * 2)
+    data, angle, flip = bytearray(path.read_bytes()), np.radians(degrees), -1 if mirror else 1
+    cos, sin = round(65536 * np.cos(angle)), round(65536 * np.sin(angle))
+    struct.pack_into(">5i", data, data.rindex(b"tkhd") + 44, flip * cos, -sin, 0, flip * sin, cos)
+    path.write_bytes(data)
+    frames, _ = read_all(path)
     shown = np.rot90(image, degrees // 90)
     assert np.array_equal(frames[1].image > 127, (shown[:, ::-1] if mirror else shown) > 127)
 
@@ -103,7 +107,7 @@ def test_other_tracks_are_passed_over(tmp_path):
 
 def test_cover_art_is_not_a_video(tmp_path):
     def as_cover(container, stream):
-        stream.disposition = av.stream.Disposition.attached_pic
+        stream.disposition = av.stream.Disposition.attached_pic.value
         container.add_stream("flac", rate=8000)
 
     path = tmp_path / "song.flac"
@@ -206,7 +210,7 @@ def test_size_and_clock_change_mid_file(tmp_path):
     [
         ("gray", "gray", (5, 7), np.uint8),
         ("gray16le", "gray16le", (5, 7), np.uint16),
-        ("gbrp16le", "bgr48le", (5, 7, 3), np.uint16),
+        ("gbrp16le", "rgb48le", (5, 7, 3), np.uint16),
         ("bgra", "bgra", (5, 7, 4), np.uint8),
     ],
 )
@@ -216,7 +220,8 @@ def test_lossless_video_keeps_its_values(tmp_path, pixels, given, shape, dtype):
     path = write_video(tmp_path / "a.mkv", [image] * 2, codec="ffv1", pixels=pixels, given=given)
     read = read_all(path)[0][1].image
     assert read.dtype == dtype
-    assert np.array_equal(read, image[..., :3] if image.ndim == 3 else image)
+    expected = image[..., ::-1] if given == "rgb48le" else image
+    assert np.array_equal(read, expected[..., :3] if image.ndim == 3 else image)
 
 
 def test_ten_bits_fill_the_sixteen_bit_range(tmp_path):
