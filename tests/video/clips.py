@@ -33,7 +33,9 @@ def write_video(
     """``times`` are in seconds. ``prepare`` may change the stream before the first frame."""
     images = moving_square() if images is None else images
     with av.open(f"file:{path}", "w", options=muxer or {}) as container:
-        options = {"g": "10", "x265-params": "log-level=none:pools=none"}
+        options = {"g": "10"}
+        if codec == "libx265":
+            options["x265-params"] = "log-level=none:pools=none"
         stream = container.add_stream(codec, rate=rate, options=options)
         stream.codec_context.height, stream.codec_context.width = images[0].shape[:2]
         stream.codec_context.pix_fmt = pixels
