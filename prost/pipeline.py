@@ -136,9 +136,12 @@ def run(
     """Give every result to every sink, each on a thread of its own, and close the sinks.
 
     An error in any stage ends the run and is raised, once the other sinks have finished their
-    files. A sink with a true ``needs_background`` gets ``Result.background``. ``on_result`` is
-    called on the caller's thread, between two calls of the model. Setting ``stop`` ends the run
-    cleanly. Pass ``stats`` to have the figures after an error too. The caller closes the source.
+    files. A sink with a true ``needs_background`` gets ``Result.background``. On the caller's
+    thread, between two calls of the model, a sink's ``prepare`` may add to the result before any
+    sink gets it, and then ``on_result`` is called.
+
+    Setting ``stop`` ends the run cleanly. Pass ``stats`` to have the figures after an error too.
+    The caller closes the source.
     """
     stats = stats or RunStats()
     start = perf_counter()
@@ -151,10 +154,13 @@ def run(
         background=any(getattr(sink, "needs_background", False) for sink in sinks),
         stats=stats,
     )
+    preparations = [sink.prepare for sink in sinks if hasattr(sink, "prepare")]
     try:
         with ExitStack() as stack:
             writers = [stack.enter_context(_SinkThread(sink)) for sink in sinks]
             for result in stack.enter_context(closing(results)):
+                for prepare in preparations:
+                    result = prepare(result)
                 for writer in writers:
                     writer.put(result)
                 if on_result is not None:

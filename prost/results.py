@@ -52,8 +52,9 @@ def _painter(kind: str) -> Callable[[Result], np.ndarray]:
         if kind == "background":
             assert result.background is not None
             return display(result.background)
-        picture = draw.overlay if kind == "overlay" else draw.foreground
-        return picture(display(result.frame), result.mask)
+        if kind == "overlay":
+            return draw.overlay(display(result.frame), result.mask, result.tracks)
+        return draw.foreground(display(result.frame), result.mask)
 
     return paint
 

@@ -88,7 +88,7 @@ class SceneOptions:
     def summary(self) -> dict[str, Any]:
         return {
             **dataclasses.asdict(self.recording),
-            "min_size": str(self.recording.min_size),
+            "min_size": str(self.recording.least_size),
             "roi": list(self.roi),
             "exclude": list(self.exclude),
             "load_model": self.load_model and str(self.load_model),
@@ -120,7 +120,9 @@ def write_option(default: str, *, plate: bool = False) -> Callable[[Command], Co
     )
 
 
-def _area(ctx: click.Context, param: click.Parameter, text: str) -> Area:
+def _area(ctx: click.Context, param: click.Parameter, text: str | None) -> Area | None:
+    if text is None:
+        return None
     percent = text.strip().endswith("%")
     amount = Number(0, 100 if percent else None).convert(text.strip().removesuffix("%"), param, ctx)
     return Area(amount, percent)
@@ -158,16 +160,22 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             help="Do not look here. In the forms of --roi. Repeatable.",
         ),
         click.option("--boxes", is_flag=True, help="Write the objects of each frame."),
+        click.option("--tracks", is_flag=True, help="Write each object's times, path and size."),
+        click.option("--mot", is_flag=True, help="Write tracks in MOTChallenge's text format."),
         click.option("--events", is_flag=True, help="Write motion events with their times."),
         click.option("--clips", is_flag=True, help="Write events, and a video of each."),
         click.option("--activity", is_flag=True, help="Write how busy the scene is over time."),
         click.option(
+            "--any-motion",
+            is_flag=True,
+            help="Make an event of any motion, also of rain, light and what sways.",
+        ),
+        click.option(
             "--min-size",
-            default=str(Recording.min_size),
             callback=_area,
-            show_default=True,
             metavar="AREA",
-            help="Smallest object, in pixels or in percent of the frame.",
+            help="Smallest object, in pixels or in percent of the frame.  "
+            "[default: 0.1%, or less if it moves like a thing]",
         ),
         _seconds("--min-length", Recording.min_length, 0, 600, "Least motion in an event."),
         _seconds("--max-gap", Recording.max_gap, 0, 600, "Longest pause within an event."),

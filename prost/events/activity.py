@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from prost.events.lines import LineFile
 
+ACTIVITY_COLUMNS = ("time", "activity", "objects")
 _LONGEST_GAP = 100_000  # empty rows; a wild timestamp must not fill the disk
 _ROUNDING = 1e-6  # intervals
 
@@ -18,7 +19,6 @@ class ActivityTable:
         self._interval = interval
         self._row = 0
         self._weight = self._percent = self._objects = 0.0
-        file.write_rows(("time", "activity", "objects"))
 
     def add(self, time: float, duration: float, percent: float, objects: int) -> None:
         """Count a frame in each interval that it is shown in."""

@@ -32,15 +32,15 @@ class ClipRecorder:
         self._unwritten: deque[_Held] = deque()
         self._writer: VideoWriter | None = None
 
-    def add(self, result: Result, event_start: float | None) -> None:
-        """Take every frame. ``event_start`` is that of the motion which may become an event."""
+    def add(self, result: Result, earliest: float) -> None:
+        """Take every frame. ``earliest`` is when the next event can start, at the earliest."""
         image = self._display(result.frame)
         jpeg = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 92))[1]
         held = _Held(result.time, result.duration, jpeg)
         self._recent.append(held)
         self._recent_bytes += jpeg.size
         if self._writer is None:
-            self._forget_before(result.time if event_start is None else event_start)
+            self._forget_before(earliest)
             return
         self._forget_before(result.time)
         if self._unwritten:
@@ -49,20 +49,21 @@ class ClipRecorder:
         else:
             self._write(image, result.time, result.duration)
 
-    def start(self, path: Path) -> None:
+    def start(self, path: Path, event_start: float) -> None:
         """Begin a clip with the frames that are held."""
+        self._forget_before(event_start)
         with writing(path.parent):
             path.parent.mkdir(exist_ok=True)
         self._writer = VideoWriter(path, self._frame_rate)
         self._unwritten = self._recent.copy()
 
-    def finish(self) -> bool:
-        """Complete the clip. Returns whether there is one."""
+    def finish(self) -> Path | None:
+        """Complete the clip. Returns its path, if there is one."""
         self._write_held(len(self._unwritten))
         writer, self._writer = self._writer, None
         if writer is not None:
             writer.close()
-        return writer is not None
+        return writer.path if writer else None
 
     def _forget_before(self, start: float) -> None:
         while len(self._recent) > 1 and (

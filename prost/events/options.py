@@ -6,6 +6,10 @@ from dataclasses import dataclass
 SCENE_FILES = (
     "boxes.jsonl",
     "boxes.csv",
+    "tracks.csv",
+    "mot.txt",
+    "events.html",
+    "pictures/event######.jpg",
     "events.jsonl",
     "events.csv",
     "clips/event######.mp4",
@@ -32,15 +36,24 @@ class Recording:
     """Times are in seconds."""
 
     boxes: bool = False
+    tracks: bool = False
+    mot: bool = False
     events: bool = False
     clips: bool = False
     activity: bool = False
-    min_size: Area = Area(0.1, percent=True)
+    any_motion: bool = False  # an event needs no track that behaves like a thing
+    min_size: Area | None = None
     min_length: float = 0.3
     max_gap: float = 1.0
     lead_in: float = 2.0
     activity_interval: float = 1.0
 
+    @property
+    def least_size(self) -> Area:
+        """Of an object. Unless ``min_size`` is given, one that proves a thing may be smaller."""
+        return self.min_size or Area(0.1, percent=True)
+
     def names(self) -> list[str]:
         """What is written, for a message to the user."""
-        return [name for name in ("boxes", "events", "clips", "activity") if getattr(self, name)]
+        kinds = "boxes", "tracks", "mot", "events", "clips", "activity"
+        return [name for name in kinds if getattr(self, name)]

@@ -3,7 +3,10 @@
 import cv2
 import numpy as np
 
+from prost.video.frames import Tracks
+
 HIGHLIGHT = (60, 60, 255)  # BGR
+TRACK = (60, 230, 255)
 _WIDE_RANGE = 2**15
 
 
@@ -35,8 +38,8 @@ def to_display(image: np.ndarray) -> np.ndarray:
     return Display()(image)
 
 
-def overlay(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """A copy of ``image`` in 8-bit BGR, with the foreground tinted and outlined."""
+def overlay(image: np.ndarray, mask: np.ndarray, tracks: Tracks | None = None) -> np.ndarray:
+    """A copy of ``image`` in 8-bit BGR, with the foreground tinted and tracks numbered."""
     picture = to_display(image).copy()
     left, top, width, height = cv2.boundingRect(mask)
     if width:
@@ -47,7 +50,21 @@ def overlay(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
             mask[box], cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top)
         )
         cv2.drawContours(picture, outlines, -1, HIGHLIGHT, max(1, min(mask.shape) // 400))
+    for number, place in (tracks or {}).items():
+        _label(picture, str(number), *place)
     return picture
+
+
+def _label(picture: np.ndarray, text: str, x: int, y: int, width: int, height: int) -> None:
+    font, scale = cv2.FONT_HERSHEY_SIMPLEX, max(0.4, min(picture.shape[:2]) / 900)
+    line = max(1, round(1.5 * scale))
+    (across, down), _ = cv2.getTextSize(text, font, scale, line)
+    across, down = across + 4 * line, down + 4 * line
+    left, top = max(0, min(x, picture.shape[1] - across)), max(0, y - down)
+    cv2.rectangle(picture, (x, y, width, height), TRACK, line)
+    cv2.rectangle(picture, (left, top, across, down), TRACK, cv2.FILLED)
+    corner = left + 2 * line, top + down - 2 * line
+    cv2.putText(picture, text, corner, font, scale, (0, 0, 0), line, cv2.LINE_AA)
 
 
 def foreground(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

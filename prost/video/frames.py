@@ -1,10 +1,12 @@
 """What flows through the pipeline, and the two ends that it flows between."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+
+Tracks = Mapping[int, tuple[int, int, int, int]]  # by number: x, y, width and height
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +30,7 @@ class Result:
     mask: np.ndarray  # (height, width) uint8, 0 or 255
     scene_change: bool = False  # the whole picture changed at this frame
     background: np.ndarray | None = None  # like `frame`; only when a sink asks for it
+    tracks: Tracks | None = None  # only when a sink follows objects
 
 
 class Source(Protocol):

@@ -15,7 +15,7 @@ from prost.events.recorder import SceneRecorder
 from prost.outputs import claim_folder, results_in
 from prost.video.frames import Result
 
-EVERYTHING = {"boxes": True, "events": True, "clips": True, "activity": True}
+EVERYTHING = {"boxes": True, "events": True, "clips": True, "activity": True, "any_motion": True}
 
 
 def results(script, times=None):
@@ -33,7 +33,7 @@ def results(script, times=None):
 
 
 def record(folder, script, times=None, **options):
-    recorder = SceneRecorder(folder, 10, Recording(**{"events": True} | options))
+    recorder = SceneRecorder(folder, 10, Recording(**{"events": True, "any_motion": True} | options))
     for result in results(script, times):
         recorder.write(result)
     recorder.close()
@@ -97,7 +97,7 @@ def test_csv_and_json_agree_and_every_file_is_claimed(tmp_path):
     claim_folder(folder, SCENE_FILES, overwrite=False)
     events = record(folder, ".oooo.", **EVERYTHING)
     assert rows(folder / "events.csv") == [{k: str(v) for k, v in events[0].items()}]
-    box = {"x": 30, "y": 10, "width": 20, "height": 10, "area": 200}
+    box = {"x": 30, "y": 10, "width": 20, "height": 10, "area": 200, "track": None}
     frames = lines(folder / "boxes.jsonl")
     assert [frame["boxes"] for frame in frames] == [[], [box], [box], [box], [box], []]
     assert [row["frame"] for row in rows(folder / "boxes.csv")] == ["2", "3", "4", "5"]
@@ -168,7 +168,7 @@ def test_a_full_disk_is_an_error_and_leaves_whole_lines(tmp_path):
 
     recorder = SceneRecorder(tmp_path, 10, Recording(boxes=True))
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1200, limits[1]))
     try:
         with pytest.raises(OutputError, match=r"boxes\.jsonl: cannot write"):
             for result in results("o" * 50):
@@ -182,7 +182,7 @@ def test_a_full_disk_is_an_error_and_leaves_whole_lines(tmp_path):
 
 def test_a_failed_clip_is_an_error_and_its_event_is_kept(tmp_path):
     (tmp_path / "clips").write_text("in the way")
-    recorder = SceneRecorder(tmp_path, 10, Recording(events=True, clips=True))
+    recorder = SceneRecorder(tmp_path, 10, Recording(events=True, clips=True, any_motion=True))
     with pytest.raises(OutputError, match="clips: cannot write"):
         for result in results("oooooo"):
             recorder.write(result)

@@ -1,0 +1,34 @@
+"""The picture that stands for an event."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from prost.events.boxes import Box
+from prost.video.draw import HIGHLIGHT, to_display
+
+LONGEST_SIDE = 640
+
+
+class BestMoment:
+    """The frame that shows the most of its objects, and preferably the whole of them."""
+
+    def __init__(self) -> None:
+        self._merit = -1.0
+
+    def offer(self, frame: np.ndarray, boxes: Sequence[Box], size: tuple[int, ...]) -> None:
+        """``boxes`` are in a frame of ``size``, of which ``frame`` may be a smaller copy."""
+        merit = sum(box.area * (0.3 if box.is_cut(size) else 1) for box in boxes)
+        if merit > self._merit:
+            self._merit, self._frame, self._boxes, self._size = merit, frame, boxes, size
+
+    def jpeg(self) -> bytes:
+        height, width = self._size[:2]
+        scale = min(1, LONGEST_SIDE / max(height, width))
+        size = max(1, round(width * scale)), max(1, round(height * scale))
+        picture = cv2.resize(to_display(self._frame), size, interpolation=cv2.INTER_AREA)
+        for box in self._boxes:
+            x, y, across, down, _ = box.scaled(scale, scale)
+            cv2.rectangle(picture, (x - 4, y - 4), (x + across + 3, y + down + 3), HIGHLIGHT, 2)
+        return cv2.imencode(".jpg", picture, (cv2.IMWRITE_JPEG_QUALITY, 80))[1].tobytes()

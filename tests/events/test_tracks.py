@@ -1,0 +1,240 @@
+"""Events and tracks from exact masks, so that no change of the model moves these tests."""
+
+import csv
+import json
+import tracemalloc
+
+import cv2
+import numpy as np
+import pytest
+
+from prost.events.options import Recording
+from prost.events.recorder import SceneRecorder
+from prost.events.tracker import MOST_BLOBS
+from prost.events.watcher import Watcher
+from prost.video import draw
+from prost.video.frames import Result
+
+WIDTH, HEIGHT = 240, 160
+_NOISE = np.random.default_rng(0).integers(20, 160, (HEIGHT // 4, WIDTH // 4, 3), np.uint8)
+BACKDROP = cv2.resize(_NOISE, (WIDTH, HEIGHT))
+
+
+def film(*painters, seconds=12, rate=15):
+    """Each painter draws on a frame, given its time. The mask is all that differs."""
+    for index in range(round(seconds * rate)):
+        frame = BACKDROP.copy()
+        for paint in painters:
+            paint(frame, index / rate)
+        difference = cv2.cvtColor(cv2.absdiff(frame, BACKDROP), cv2.COLOR_BGR2GRAY)
+        yield Result(index, index / rate, 1 / rate, frame, (difference > 12) * np.uint8(255))
+
+
+def scan(folder, results, **options):
+    recorder = SceneRecorder(folder, 15, Recording(events=True, **options))
+    for result in results:
+        recorder.write(recorder.prepare(result))
+    recorder.close()
+    return [(float(row["start"]), float(row["end"])) for row in rows(folder / "events.csv")]
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def figure(frame, x, y=100, height=48, colour=(230, 220, 250)):
+    cv2.ellipse(frame, (round(x), round(y)), (round(height / 5), round(height / 2)), 0, 0, 360, colour, -1)
+
+
+def crossing(start=6.0, seconds=3.0, backwards=False, **looks):
+    def paint(frame, time):
+        if start <= time < start + seconds:
+            x = WIDTH * (time - start) / seconds
+            figure(frame, WIDTH - x if backwards else x, **looks)
+
+    return paint
+
+
+def streaks(count, length, width, slant):
+    random = np.random.default_rng(1)
+
+    def paint(frame, time):
+        for _ in range(random.poisson(count)):
+            start, angle = random.random(2) * (WIDTH, HEIGHT), random.normal(0.2, slant)
+            end = start + length * np.array([np.sin(angle), np.cos(angle)])
+            cv2.line(frame, start.astype(int), end.astype(int), (220, 220, 220), width)
+
+    return paint
+
+
+def snow(frame, time):
+    for x, y, speed in np.random.default_rng(2).random((15, 3)):
+        place = int(x * WIDTH + 5 * time) % WIDTH, int(y * HEIGHT + (30 + 30 * speed) * time) % HEIGHT
+        cv2.circle(frame, place, 2, (250, 250, 250), -1)
+
+
+def clock(frame, time):
+    cv2.putText(frame, f"{int(time):02}", (8, 28), cv2.FONT_HERSHEY_SIMPLEX, 0.8, (255,) * 3, 2)
+
+
+def branch(frame, time):
+    tip = round(180 + 14 * np.sin(3 * time)), 40
+    cv2.line(frame, (180, 0), tip, (200, 255, 200), 3)
+    cv2.circle(frame, tip, 9, (200, 255, 200), -1)
+
+
+def window(frame, time):
+    if time % 4 > 2:
+        frame[10:50, 150:200] = 180, 250, 250
+
+
+def moth(frame, time):
+    if 3 <= time < 3.2:
+        cv2.ellipse(frame, (round(40 + 600 * (time - 3)), 40), (16, 5), 0, 0, 360, (255,) * 3, -1)
+
+
+def beam(frame, time):
+    if 1 < time < 4:
+        y, x = np.ogrid[:HEIGHT, :WIDTH]
+        gain = 1 + 0.6 * np.exp(-((x - 100 * (time - 1) + 30) ** 2 + (y - 80) ** 2) / 1200)
+        frame[:] = (frame * gain[..., None]).clip(0, 255)
+
+
+NUISANCES = {
+    "rain": lambda: streaks(5, 24, 1, 0.05),
+    "insects": lambda: streaks(0.3, 30, 6, 2),
+    **{paint.__name__: lambda p=paint: p for paint in (snow, clock, branch, window, moth, beam)},
+}
+
+
+@pytest.mark.parametrize("name", NUISANCES)
+def test_a_visit_is_the_only_event(tmp_path, name):
+    events = scan(tmp_path, film(NUISANCES[name](), crossing()))
+    assert events == [pytest.approx((6, 9), abs=0.5)]
+
+
+def test_any_motion_takes_what_is_no_thing(tmp_path):
+    events = scan(tmp_path, film(window), any_motion=True)
+    assert np.array(events) == pytest.approx(np.array([(2, 4), (6, 8), (10, 12)]), abs=0.1)
+
+
+def stands(frame, time):
+    if time >= 4:
+        figure(frame, min(60 * (time - 4), 70))
+
+
+def waves(frame, time):
+    if 4 <= time < 7:
+        hand = round(170 + 22 * np.sin(9 * time)), 90
+        cv2.line(frame, (170, HEIGHT), hand, (190, 210, 250), 10)
+        cv2.circle(frame, hand, 12, (190, 210, 250), -1)
+
+
+def approaches(frame, time):
+    if 4 <= time < 8:
+        figure(frame, 120, 80, 20 * 1.6 ** (time - 4))
+
+
+@pytest.mark.parametrize(
+    ("paint", "expected"),
+    [
+        (stands, (4, 12)),
+        (waves, (4, 7)),
+        (approaches, (4, 8)),
+        (crossing(4, 0.5), (4, 4.5)),
+        (crossing(4, 6, height=5), (4, 10)),
+    ],
+    ids=["stands", "waves", "approaches", "runs", "far"],
+)
+def test_every_kind_of_visit_is_an_event(tmp_path, paint, expected):
+    assert scan(tmp_path, film(paint)) == [pytest.approx(expected, abs=0.2)]
+    assert len(rows(tmp_path / "tracks.csv")) == 1
+
+
+@pytest.mark.parametrize("rate", [1, 2, 5, 60])
+def test_at_any_frame_rate(tmp_path, rate):
+    assert scan(tmp_path, film(crossing(4, 4), rate=rate)) == [pytest.approx((4, 8), abs=0.1)]
+
+
+def test_tracks_keep_their_numbers_through_a_crossing(tmp_path):
+    scan(tmp_path, film(crossing(2, 5), crossing(2, 5, backwards=True, y=104, height=54)))
+    courses = {(int(row["start_x"]) < 20, int(row["end_x"]) < 20) for row in rows(tmp_path / "tracks.csv")}
+    assert courses == {(True, False), (False, True)}
+    for row in rows(tmp_path / "tracks.csv"):
+        assert float(row["path_length"]) == pytest.approx(WIDTH, rel=0.1)
+        assert float(row["duration"]) == pytest.approx(5, abs=0.1)
+    assert rows(tmp_path / "events.csv")[0]["tracks"] == "1 2"
+
+
+@pytest.mark.parametrize("hidden", [np.s_[:, 100:160], np.s_[96:100, 80:]], ids=["gap", "split"])
+def test_one_track_through_a_gap_or_a_split(tmp_path, hidden):
+    def obstacle(frame, time):
+        frame[hidden] = BACKDROP[hidden]
+
+    assert scan(tmp_path, film(crossing(), obstacle)) == [pytest.approx((6, 9))]
+    assert len(rows(tmp_path / "tracks.csv")) == 1
+
+
+@pytest.mark.parametrize("fill", [0, 255], ids=["blank", "flooded"])
+def test_a_change_of_light_neither_cuts_nor_splits(tmp_path, fill):
+    def upset(result):
+        if not 5 <= result.time < 6.5:
+            return result
+        mask = np.full_like(result.mask, fill)
+        return Result(result.index, result.time, result.duration, result.frame, mask, result.time == 5)
+
+    assert scan(tmp_path, map(upset, film(crossing(3, 6)))) == [pytest.approx((3, 9))]
+    assert len(rows(tmp_path / "tracks.csv")) == 1
+
+
+def test_boxes_and_mot_have_the_track_from_its_first_frame(tmp_path):
+    scan(tmp_path, film(crossing(), moth), boxes=True, mot=True)
+    frames = [json.loads(line) for line in (tmp_path / "boxes.jsonl").read_text().splitlines()]
+    assert [frame["frame"] for frame in frames] == list(range(1, 181))
+    tracks = [box["track"] for frame in frames for box in frame["boxes"]]
+    assert tracks == [None] * 3 + [1] * 45
+    assert list(rows(tmp_path / "boxes.csv")[0]) == "frame time x y width height area track".split()
+    mot, box = np.loadtxt(tmp_path / "mot.txt", delimiter=","), frames[100]["boxes"][0]
+    assert mot[:, 0].tolist() == list(range(91, 136))
+    place = [box["x"] + 1, box["y"] + 1, box["width"], box["height"]]
+    assert mot[10].tolist() == [101, 1, *place, 1, -1, -1, -1]
+
+
+def test_the_overlay_shows_tracks():
+    recorder = SceneRecorder(None, 15, Recording())
+    *_, last = map(recorder.prepare, film(crossing(1), seconds=2.5))
+    x, y, _, _ = last.tracks[1]
+    assert tuple(draw.overlay(last.frame, last.mask, last.tracks)[y - 1, x]) == draw.TRACK
+
+
+def test_the_picture_shows_the_whole_visitor(tmp_path):
+    scan(tmp_path, film(crossing()))
+    picture = cv2.imread(str(tmp_path / rows(tmp_path / "events.csv")[0]["picture"]))
+    assert (picture.min(axis=2) > 200).sum() > 600
+
+
+def test_thousands_of_blobs_make_few_tracks_and_no_thing():
+    watcher, random = Watcher(Recording()), np.random.default_rng(0)
+    for index in range(15):
+        dots = (random.random((120, 160)) < 0.15) * np.uint8(255)
+        mask = cv2.resize(dots, None, fx=3, fy=3, interpolation=cv2.INTER_NEAREST)
+        sight = watcher.look(Result(index, index / 15, 1 / 15, mask, mask))
+        assert len(sight.places) <= MOST_BLOBS
+        assert not sight.numbers
+
+
+def test_memory_does_not_grow_with_the_footage(tmp_path):
+    recorder = SceneRecorder(tmp_path, 5, Recording(events=True, boxes=True))
+    loop, used = list(film(crossing(), clock, branch, rate=5)), []
+    tracemalloc.start()
+    try:
+        for index in range(16 * len(loop)):
+            result = loop[index % len(loop)]
+            recorder.write(Result(index, index / 5, 0.2, result.frame, result.mask))
+            if index % (5 * len(loop)) == 0:
+                used.append(tracemalloc.get_traced_memory()[0])
+    finally:
+        tracemalloc.stop()
+    recorder.close()
+    assert recorder.event_count == 16
+    assert used[3] - used[1] < 50_000
