@@ -65,14 +65,14 @@ def write_json(path: Path, value: Any) -> None:
     write_text(path, json.dumps(value, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
+class _Echo:
+    def write(self, line: str) -> str:
+        return line
+
+
 def csv_line(cells: Iterable[object]) -> str:
     """One CSV row, in which no text can be taken for a formula by a spreadsheet."""
-
-    class Echo:
-        def write(self, line: str) -> str:
-            return line
-
-    line: str = csv.writer(Echo()).writerow(_inert(cell) for cell in cells)
+    line: str = csv.writer(_Echo()).writerow(_inert(cell) for cell in cells)
     return line
 
 

@@ -88,7 +88,7 @@ class SceneOptions:
     def summary(self) -> dict[str, Any]:
         return {
             **dataclasses.asdict(self.recording),
-            "min_size": str(self.recording.least_size),
+            "min_size": str(self.recording.min_size),
             "roi": list(self.roi),
             "exclude": list(self.exclude),
             "load_model": self.load_model and str(self.load_model),
@@ -190,6 +190,8 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_scene(**arguments: Any) -> None:
             arguments["events"] |= arguments["clips"]
+            arguments["small_things"] = arguments["min_size"] is None
+            arguments["min_size"] = arguments["min_size"] or Recording.min_size
             names = [field.name for field in dataclasses.fields(Recording)]
             arguments["recording"] = Recording(**{name: arguments.pop(name) for name in names})
             scene = SceneOptions(*map(arguments.pop, SceneOptions.__match_args__))

@@ -34,6 +34,13 @@ class Album:
         if not self._pictures or result.time - self._pictures[-1][0] >= _EVERY_SECONDS:
             self._pictures.append((result.time, self._picture(result)))
 
+    def backdrop(self, track: Track) -> np.ndarray:
+        """The scene before the track came, as far as it is known."""
+        if track.backdrop is not None:
+            return track.backdrop
+        earlier = [picture for time, picture in self._pictures if time < track.born]
+        return earlier[-1] if earlier else self._pictures[0][1]
+
     def hides_background(self, track: Track, box: Box, result: Result) -> bool:
         """An object brings sharp edges and covers the scene's own. Light only scales those."""
         now, before, inside = self._patches(track, box, result, margin=0)
@@ -87,10 +94,7 @@ class Album:
         self, track: Track, box: Box, result: Result, margin: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The surroundings of ``box`` now and before the track came, and the mask there."""
-        if track.backdrop is None:
-            earlier = [picture for time, picture in self._pictures if time < track.born]
-            track.backdrop = earlier[-1] if earlier else self._pictures[0][1]
-        before = track.backdrop
+        before = self.backdrop(track)
         height, width = result.mask.shape
         border = max(margin * max(height, width), 0.15 * box.size, 4 * width / before.shape[1])
         # Cut at the same shares of each picture, whatever its size.

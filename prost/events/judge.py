@@ -56,14 +56,17 @@ class Judge:
 
     def remember(self, track: Track) -> None:
         """Take every track that has ended."""
-        if not track.travelled:
-            box = track.bounds
+        box = track.bounds
+        # Through a doorway or a small region, things pass without going far.
+        passed = track.number and _distance(track) > 0.5 * min(box.width, box.height)
+        if not (track.travelled or passed or track.doubts):
             row = track.seen, _turns(track), track.largest, box.x, box.y, box.right, box.bottom
             self._idle[:, self._idle_count % _RECALLED] = row
             self._idle_count += 1
 
     def review(self, track: Track, result: Result) -> None:
         """Take a thing that is seen. Its track may have slipped onto light or onto a ghost."""
+        track.backdrop = self._album.backdrop(track)
         track.travelled = track.travelled or _distance(track) >= _SWAY * max(result.mask.shape)
         changed = not 0.5 < track.box.area / track.looked_at.area < 2
         wait = 0 if changed or track.doubts else _REVIEW_SECONDS
@@ -139,7 +142,7 @@ class Judge:
             _turns(other)
             for other in self._tracks
             if other.born < track.born - 1
-            and not other.travelled
+            and not (other.travelled or other.doubts)
             and box.area / ALIKE < other.largest < track.largest * ALIKE
             and other.bounds.overlap(box)
         )
@@ -168,7 +171,7 @@ def _turns(track: Track) -> float:
 def _reach(track: Track, result: Result) -> tuple[bool, bool]:
     """Whether it has moved by its own length, and whether further than anything sways."""
     side, distance = max(result.mask.shape), _distance(track)
-    length = min(max(track.box.width, track.box.height, 0.02 * side), _SWAY * side)
+    length = min(max(1.3 * track.box.size, 0.02 * side), _SWAY * side)
     return distance >= length, distance >= max(2 * length, _SWAY * side)
 
 

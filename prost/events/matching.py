@@ -25,7 +25,9 @@ def match(
 ) -> dict[Track, Link]:
     """At most one blob for each track, and one track for each blob. The likeliest go first."""
     areas = sorted(blob.area for blob in blobs)
-    alike = [bisect_right(areas, b.area * ALIKE) - bisect_left(areas, b.area / ALIKE) for b in blobs]
+    alike = [
+        bisect_right(areas, b.area * ALIKE) - bisect_left(areas, b.area / ALIKE) for b in blobs
+    ]
     centres = [blob.centre for blob in blobs]
     side, pixels = max(shape), shape[0] * shape[1]
     candidates = []

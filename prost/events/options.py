@@ -42,16 +42,12 @@ class Recording:
     clips: bool = False
     activity: bool = False
     any_motion: bool = False  # an event needs no track that behaves like a thing
-    min_size: Area | None = None
+    min_size: Area = Area(0.1, percent=True)
+    small_things: bool = True  # what proves a thing counts even below `min_size`
     min_length: float = 0.3
     max_gap: float = 1.0
     lead_in: float = 2.0
     activity_interval: float = 1.0
-
-    @property
-    def least_size(self) -> Area:
-        """Of an object. Unless ``min_size`` is given, one that proves a thing may be smaller."""
-        return self.min_size or Area(0.1, percent=True)
 
     def names(self) -> list[str]:
         """What is written, for a message to the user."""

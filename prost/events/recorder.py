@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from prost.errors import OutputError
 from prost.events.activity import ACTIVITY_COLUMNS, ActivityTable
 from prost.events.boxes import Box
 from prost.events.clips import ClipRecorder
@@ -175,8 +176,12 @@ class SceneRecorder:
         """Let go of the frames whose tracks have all been judged."""
         while self._recent and self._recent[0][0].time < before:
             sight, numbers = self._recent.popleft()
-            if self._clock is None:
-                self._write_frame(sight, numbers)
+            try:
+                if self._clock is None:
+                    self._write_frame(sight, numbers)
+            except OutputError:
+                self._recent.clear()  # or closing would go on after a hole in the file
+                raise
 
     def _write_frame(self, sight: Sight, numbers: dict[int, int]) -> None:
         if "boxes.csv" in self._files:

@@ -26,7 +26,7 @@ class Tracker:
         self.tracks: list[Track] = []
         self._keys, self._numbers = count(1), count(first_number)
         self._judge = Judge()
-        self._last_time = -math.inf
+        self._last_time = self._patient_until = -math.inf
 
     def update(self, result: Result, blobs: Sequence[Box], *, patient: bool) -> list[Track | None]:
         """Take a frame's blobs, largest first, and return the track of each.
@@ -34,7 +34,9 @@ class Tracker:
         While ``patient``, no thing is given up: the masks may be missing it.
         """
         time, shape = result.time, result.mask.shape
-        self._forget(time, result.duration, shape, patient)
+        if patient:
+            self._patient_until = time
+        self._forget(time, result.duration, shape)
         followed = blobs[:MOST_BLOBS]
         links = match(self.tracks, followed, time, shape) if followed else {}
         for track, link in list(links.items()):
@@ -69,12 +71,12 @@ class Tracker:
         self._last_time = time
         return owners
 
-    def _forget(self, time: float, duration: float, shape: tuple[int, ...], patient: bool) -> None:
+    def _forget(self, time: float, duration: float, shape: tuple[int, ...]) -> None:
         kept = []
         for track in self.tracks:
             if track.has_left(time, shape):
                 limit = 0.0
-            elif track.number and patient:
+            elif track.number and time - self._patient_until < _LOST_SECONDS:
                 limit = math.inf
             elif track.number:
                 limit = _COVERED_SECONDS if track.covered > track.seen else _LOST_SECONDS
@@ -82,7 +84,9 @@ class Tracker:
                 limit = min(_UNPROVEN_LOST_SECONDS, track.seen - track.born)
             # However slow the camera, the very next frame may continue a track.
             next_frame = track.seen == self._last_time and time - track.seen < 10
-            if track.doubts <= MOST_DOUBTS and (next_frame or time - track.seen <= limit + duration):
+            if track.doubts <= MOST_DOUBTS and (
+                next_frame or time - track.seen <= limit + duration
+            ):
                 kept.append(track)
             else:
                 self._judge.remember(track)

@@ -32,7 +32,7 @@ class Track:
         self.travelled = False  # it has gone further than anything sways
         self.next_look = time  # at the picture, which costs too much for every frame
         self.looked_at = box
-        self.backdrop: np.ndarray | None = None  # the scene before it came
+        self.backdrop: np.ndarray | None = None  # the scene before it came; kept for things only
         self.novelty: deque[float] = deque(maxlen=4)  # of the latest looks
         self.doubts = 0  # recent looks that found only light, or nothing
         self.shares_blob = False  # with another thing

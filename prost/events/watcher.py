@@ -95,8 +95,8 @@ class Watcher:
         def enlarged(box: Box) -> Box:
             return box if across == down == 1 else box.scaled(across, down)
 
-        least = followed = self._recording.least_size.pixels(height * width)
-        if self._recording.min_size is None:
+        least = followed = self._recording.min_size.pixels(height * width)
+        if self._recording.small_things:
             followed = min(least, max(_SPECK_SHARE * height * width, _SPECK_PIXELS))
         blobs = find_boxes(result.mask, followed / (across * down)) if scene.share else []
         owners = self._tracker.update(result, [] if scene.flooded else blobs, patient=holding)
@@ -112,7 +112,7 @@ class Watcher:
             scene.share,
             change_begins=scene.unsettled and not was_unsettled,
             unsettled=scene.unsettled,
-            holding=holding or any(track.covered == result.time for track in things),
+            holding=holding or any(t.covered == result.time or t.doubts for t in things),
             least_area=least,
             blobs=list(zip(map(enlarged, blobs), keys, strict=True)),
             places={t.key: enlarged(t.box) for t in self._tracker.tracks if t.seen == result.time},

@@ -205,7 +205,7 @@ def test_inputs_get_different_folders(paths, expected):
 
 
 def test_region_and_events(video):
-    segment(video, "-o", "out", "--roi", "0,0 31,0 31,47 0,47", "--events", "--min-length", "0.1")
+    segment(video, "-o", "out", "--roi", "0,0 31,0 31,47 0,47", "--events", "--any-motion")
     masks = np.array([read_image(path) for path in Path("out/masks").iterdir()])
     assert masks[..., :32].any()
     assert not masks[..., 32:].any()

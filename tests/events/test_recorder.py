@@ -33,7 +33,9 @@ def results(script, times=None):
 
 
 def record(folder, script, times=None, **options):
-    recorder = SceneRecorder(folder, 10, Recording(**{"events": True, "any_motion": True} | options))
+    recorder = SceneRecorder(
+        folder, 10, Recording(**{"events": True, "any_motion": True} | options)
+    )
     for result in results(script, times):
         recorder.write(result)
     recorder.close()
@@ -171,7 +173,7 @@ def test_a_full_disk_is_an_error_and_leaves_whole_lines(tmp_path):
     resource.setrlimit(resource.RLIMIT_FSIZE, (1200, limits[1]))
     try:
         with pytest.raises(OutputError, match=r"boxes\.jsonl: cannot write"):
-            for result in results("o" * 50):
+            for result in results("o" * 150):
                 recorder.write(result)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -1,8 +1,9 @@
 """Events and tracks from exact masks, so that no change of the model moves these tests."""
 
 import csv
+import gc
 import json
-import tracemalloc
+import sys
 
 import cv2
 import numpy as np
@@ -43,7 +44,9 @@ def rows(path):
 
 
 def figure(frame, x, y=100, height=48, colour=(230, 220, 250)):
-    cv2.ellipse(frame, (round(x), round(y)), (round(height / 5), round(height / 2)), 0, 0, 360, colour, -1)
+    cv2.ellipse(
+        frame, (round(x), round(y)), (round(height / 5), round(height / 2)), 0, 0, 360, colour, -1
+    )
 
 
 def crossing(start=6.0, seconds=3.0, backwards=False, **looks):
@@ -69,7 +72,10 @@ def streaks(count, length, width, slant):
 
 def snow(frame, time):
     for x, y, speed in np.random.default_rng(2).random((15, 3)):
-        place = int(x * WIDTH + 5 * time) % WIDTH, int(y * HEIGHT + (30 + 30 * speed) * time) % HEIGHT
+        place = (
+            int(x * WIDTH + 5 * time) % WIDTH,
+            int(y * HEIGHT + (30 + 30 * speed) * time) % HEIGHT,
+        )
         cv2.circle(frame, place, 2, (250, 250, 250), -1)
 
 
@@ -158,7 +164,9 @@ def test_at_any_frame_rate(tmp_path, rate):
 
 def test_tracks_keep_their_numbers_through_a_crossing(tmp_path):
     scan(tmp_path, film(crossing(2, 5), crossing(2, 5, backwards=True, y=104, height=54)))
-    courses = {(int(row["start_x"]) < 20, int(row["end_x"]) < 20) for row in rows(tmp_path / "tracks.csv")}
+    courses = {
+        (int(row["start_x"]) < 20, int(row["end_x"]) < 20) for row in rows(tmp_path / "tracks.csv")
+    }
     assert courses == {(True, False), (False, True)}
     for row in rows(tmp_path / "tracks.csv"):
         assert float(row["path_length"]) == pytest.approx(WIDTH, rel=0.1)
@@ -181,7 +189,9 @@ def test_a_change_of_light_neither_cuts_nor_splits(tmp_path, fill):
         if not 5 <= result.time < 6.5:
             return result
         mask = np.full_like(result.mask, fill)
-        return Result(result.index, result.time, result.duration, result.frame, mask, result.time == 5)
+        return Result(
+            result.index, result.time, result.duration, result.frame, mask, result.time == 5
+        )
 
     assert scan(tmp_path, map(upset, film(crossing(3, 6)))) == [pytest.approx((3, 9))]
     assert len(rows(tmp_path / "tracks.csv")) == 1
@@ -193,7 +203,7 @@ def test_boxes_and_mot_have_the_track_from_its_first_frame(tmp_path):
     assert [frame["frame"] for frame in frames] == list(range(1, 181))
     tracks = [box["track"] for frame in frames for box in frame["boxes"]]
     assert tracks == [None] * 3 + [1] * 45
-    assert list(rows(tmp_path / "boxes.csv")[0]) == "frame time x y width height area track".split()
+    assert ",".join(rows(tmp_path / "boxes.csv")[0]) == "frame,time,x,y,width,height,area,track"
     mot, box = np.loadtxt(tmp_path / "mot.txt", delimiter=","), frames[100]["boxes"][0]
     assert mot[:, 0].tolist() == list(range(91, 136))
     place = [box["x"] + 1, box["y"] + 1, box["width"], box["height"]]
@@ -225,16 +235,21 @@ def test_thousands_of_blobs_make_few_tracks_and_no_thing():
 
 def test_memory_does_not_grow_with_the_footage(tmp_path):
     recorder = SceneRecorder(tmp_path, 5, Recording(events=True, boxes=True))
-    loop, used = list(film(crossing(), clock, branch, rate=5)), []
-    tracemalloc.start()
-    try:
-        for index in range(16 * len(loop)):
-            result = loop[index % len(loop)]
-            recorder.write(Result(index, index / 5, 0.2, result.frame, result.mask))
-            if index % (5 * len(loop)) == 0:
-                used.append(tracemalloc.get_traced_memory()[0])
-    finally:
-        tracemalloc.stop()
+    loop, used = list(film(crossing(), clock, rate=5)), []
+    for index in range(30 * len(loop)):
+        result = loop[index % len(loop)]
+        recorder.write(Result(index, index / 5, 0.2, result.frame, result.mask))
+        if index in (9 * len(loop), 29 * len(loop)):
+            gc.collect()
+            used.append(sys.getallocatedblocks())
     recorder.close()
-    assert recorder.event_count == 16
-    assert used[3] - used[1] < 50_000
+    assert recorder.event_count == 30
+    assert used[1] - used[0] < 200  # in 1,200 frames
+
+
+def test_visits_through_a_narrow_region_never_become_routine(tmp_path):
+    def walls(frame, time):
+        frame[:, :105], frame[:, 130:] = BACKDROP[:, :105], BACKDROP[:, 130:]
+
+    visits = [crossing(start, 4) for start in range(4, 34, 5)]
+    assert len(scan(tmp_path, film(*visits, walls, seconds=34))) == 6
