@@ -1,5 +1,6 @@
 """Source, subtractor, sinks: the one way of a frame, for files, cameras and benchmark runs."""
 
+import inspect
 import queue
 import threading
 import warnings
@@ -100,10 +101,12 @@ def process(
     """
     stats = stats or RunStats()
     region = None
+    takes_time = _takes_time(subtractor)
     with closing(_read_ahead(source) if read_ahead else (frame for frame in source)) as frames:
         for frame in frames:
             start = perf_counter()
-            mask = subtractor.apply(frame.image, learningRate=0 if freeze else -1)
+            when: dict[str, Any] = {"time": frame.time} if takes_time else {}
+            mask = subtractor.apply(frame.image, learningRate=0 if freeze else -1, **when)
             stats.model_seconds += perf_counter() - start
             stats.frames += 1
             if roi is not None:
@@ -173,6 +176,13 @@ def run(
     finally:
         stats.seconds = perf_counter() - start
     return stats
+
+
+def _takes_time(subtractor: Subtractor) -> bool:
+    try:
+        return "time" in inspect.signature(subtractor.apply).parameters
+    except ValueError:  # OpenCV's own have no signature
+        return False
 
 
 def _region_mask(roi: Region, shape: tuple[int, int]) -> np.ndarray:

@@ -113,7 +113,7 @@ class Album:
             cv2.resize(cut(image), size, interpolation=cv2.INTER_AREA)
             for image in (self._picture(result), before, result.mask)
         )
-        return now, before, (mask > 64).astype(np.uint8)
+        return now, before, (mask > 128).astype(np.uint8)
 
 
 def _strongest(image: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from prost.video.draw import without_shadows
+
 
 class Box(NamedTuple):
     """In pixels, from the top left corner of the frame."""
@@ -72,12 +74,19 @@ class Box(NamedTuple):
 
 
 def find_boxes(mask: np.ndarray, min_area: float) -> list[Box]:
-    """The objects of at least ``min_area`` pixels, largest first."""
-    left, top, width, height = cv2.boundingRect(mask)
-    if width == 0 or width * height < min_area:
-        return []
+    """The objects of at least ``min_area`` pixels, largest first. Shadows are none."""
+    return survey(mask, min_area)[0]
+
+
+def survey(mask: np.ndarray, min_area: float) -> tuple[list[Box], int]:
+    """The same, and the number of foreground pixels."""
     # Labelling costs as much for empty pixels as for full ones, so the margins are cut off first.
-    stats = cv2.connectedComponentsWithStats(mask[top : top + height, left : left + width])[2][1:]
-    large = stats[stats[:, cv2.CC_STAT_AREA] >= min_area] + (left, top, 0, 0, 0)
+    left, top, width, height = cv2.boundingRect(mask)
+    if width == 0:
+        return [], 0
+    objects = without_shadows(mask[top : top + height, left : left + width])
+    stats = cv2.connectedComponentsWithStats(objects)[2][1:]
+    areas = stats[:, cv2.CC_STAT_AREA]
+    large = stats[areas >= min_area] + (left, top, 0, 0, 0)
     order = np.argsort(-large[:, cv2.CC_STAT_AREA], kind="stable")
-    return list(map(Box._make, large[order].tolist()))
+    return list(map(Box._make, large[order].tolist())), int(areas.sum())

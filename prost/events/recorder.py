@@ -147,7 +147,7 @@ class SceneRecorder:
             file("boxes.csv", BOX_COLUMNS)
         if recording.mot:
             file("mot.txt")
-        if recording.tracks or recording.boxes or recording.events:
+        if recording.tracks or recording.boxes or (recording.events and self._clock is None):
             self._tracks = TrackTable(file("tracks.csv", TRACK_COLUMNS))
             self._closing.callback(self._tracks.close)
         if recording.events:

@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-import cv2
-
-from prost.events.boxes import Box, find_boxes
+from prost.events.boxes import Box, survey
 from prost.events.options import Recording
 from prost.events.tracker import Tracker
 from prost.events.tracks import Track
@@ -58,8 +56,7 @@ class SceneWatch:
         self.unsettled = False
         self.changed_at = -math.inf
 
-    def update(self, result: Result) -> None:
-        share = cv2.countNonZero(result.mask) / result.mask.size
+    def update(self, result: Result, share: float) -> None:
         # Not every preset reports scene changes, so the mask is consulted too.
         if result.scene_change or share - self.share > _SUDDEN_SHARE:
             self.changed_at = result.time
@@ -85,9 +82,6 @@ class Watcher:
         self._numbers: dict[int, int] = {}
 
     def look(self, result: Result) -> Sight:
-        scene, was_unsettled = self._scene, self._scene.unsettled
-        scene.update(result)
-        holding = scene.unsettled and result.time - scene.changed_at < LONGEST_HOLD
         rows, columns = result.mask.shape
         height, width = (self._frame_size or (rows, columns))[:2]
         across, down = width / columns, height / rows
@@ -98,7 +92,10 @@ class Watcher:
         least = followed = self._recording.min_size.pixels(height * width)
         if self._recording.small_things:
             followed = min(least, max(_SPECK_SHARE * height * width, _SPECK_PIXELS))
-        blobs = find_boxes(result.mask, followed / (across * down)) if scene.share else []
+        blobs, foreground = survey(result.mask, followed / (across * down))
+        scene, was_unsettled = self._scene, self._scene.unsettled
+        scene.update(result, foreground / result.mask.size)
+        holding = scene.unsettled and result.time - scene.changed_at < LONGEST_HOLD
         owners = self._tracker.update(result, [] if scene.flooded else blobs, patient=holding)
         keys = [owner.key if owner else 0 for owner in owners] or [0] * len(blobs)
 

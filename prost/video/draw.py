@@ -38,6 +38,11 @@ def to_display(image: np.ndarray) -> np.ndarray:
     return Display()(image)
 
 
+def without_shadows(mask: np.ndarray) -> np.ndarray:
+    """Only 255 is an object; a mask may mark shadows with less."""
+    return cv2.threshold(mask, 254, 255, cv2.THRESH_BINARY)[1]
+
+
 def overlay(image: np.ndarray, mask: np.ndarray, tracks: Tracks | None = None) -> np.ndarray:
     """A copy of ``image`` in 8-bit BGR, with the foreground tinted and tracks numbered."""
     picture = to_display(image).copy()
@@ -45,9 +50,10 @@ def overlay(image: np.ndarray, mask: np.ndarray, tracks: Tracks | None = None) -
     if width:
         box = np.s_[top : top + height, left : left + width]
         tint = np.column_stack([0.6 * np.eye(3), 0.4 * np.array(HIGHLIGHT)])
-        cv2.copyTo(cv2.transform(picture[box], tint), mask[box], picture[box])
+        objects = without_shadows(mask[box])
+        cv2.copyTo(cv2.transform(picture[box], tint), objects, picture[box])
         outlines, _ = cv2.findContours(
-            mask[box], cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top)
+            objects, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top)
         )
         cv2.drawContours(picture, outlines, -1, HIGHLIGHT, max(1, min(mask.shape) // 400))
     for number, place in (tracks or {}).items():
@@ -70,4 +76,4 @@ def _label(picture: np.ndarray, text: str, x: int, y: int, width: int, height: i
 def foreground(image: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """A copy of ``image`` in 8-bit BGR, black outside the foreground."""
     picture = to_display(image)
-    return cv2.copyTo(picture, mask, np.zeros_like(picture))
+    return cv2.copyTo(picture, without_shadows(mask), np.zeros_like(picture))
