@@ -133,7 +133,9 @@ def test_segment_equals_apply(tmp_path):
     results = list(prost.segment(write_video(tmp_path / "a.mp4"), sensitivity=0.6))
     subtractor = prost.BackgroundSubtractor(sensitivity=0.6)
     assert [result.time for result in results] == pytest.approx(np.arange(30) / 25)
-    assert all(np.array_equal(subtractor.apply(each.frame), each.mask) for each in results)
+    assert all(
+        np.array_equal(subtractor.apply(each.frame, time=each.time), each.mask) for each in results
+    )
     assert results[-1].mask.any()
 
 

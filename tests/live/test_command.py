@@ -63,7 +63,7 @@ def process(cleanup):
 
 def test_a_file_plays_to_its_end_with_no_file_for_each_frame(video, tmp_path):
     folder = tmp_path / "out: 5% [é]"
-    result = live(video, "-o", folder, "--min-length", 0)
+    result = live(video, "-o", folder, "--min-length", 0, "--any-motion")
     assert result.exit_code == 0, result.output
     found = summary(folder)
     assert found["frames"] + found["dropped"] == 30
