@@ -60,6 +60,10 @@ def claim_folder(
     for subfolder in sorted(emptied, reverse=True):
         with suppress(OSError):  # it holds other files
             subfolder.rmdir()
+    record_claim(folder, patterns)
+
+
+def record_claim(folder: Path, patterns: Sequence[str]) -> None:
     write_text(folder / RECORD, "".join(f"{pattern}\n" for pattern in patterns))
 
 

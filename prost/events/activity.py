@@ -13,12 +13,22 @@ _ROUNDING = 1e-6  # intervals
 class ActivityTable:
     """One row an interval, with means over time. An interval without frames has empty cells."""
 
-    def __init__(self, file: LineFile, interval: float) -> None:
+    def __init__(self, file: LineFile, interval: float, after: datetime | None = None) -> None:
+        """``after`` is the date of the last row that is already in the file."""
+        self._after = after
         self.origin: datetime | None = None  # if set, rows have dates in place of seconds
         self._file = file
         self._interval = interval
         self._row = 0
         self._weight = self._percent = self._objects = 0.0
+
+    def use_dates(self, origin: datetime, time: float) -> None:
+        """Call it before the first frame, which has ``time``. ``origin`` is the date of time 0."""
+        self.origin, self._row = origin, math.floor(time / self._interval)
+        if self._after is not None:
+            step = timedelta(seconds=self._interval)
+            last = round((self._after - origin) / step)
+            self.origin, self._row = self._after - last * step, last + 1
 
     def add(self, time: float, duration: float, percent: float, objects: int) -> None:
         """Count a frame in each interval that it is shown in."""

@@ -52,6 +52,7 @@ class SceneRecorder:
         store: Store | None = None,
         first_event: int = 1,
         first_track: int = 1,
+        last_activity: datetime | None = None,
     ) -> None:
         self._recording = recording
         self._clock, self._notify, self._locate = clock, notify, locate
@@ -81,7 +82,7 @@ class SceneRecorder:
         self._store = store or (Store(folder, follow=clock is not None) if folder else None)
         with ExitStack() as self._closing:
             if self._store is not None:
-                self._open(self._store, frame_rate)
+                self._open(self._store, frame_rate, last_activity)
             self._closing.callback(self._release, float("inf"))
             self._closing.callback(self.interrupt)
             self._closing = self._closing.pop_all()
@@ -135,7 +136,7 @@ class SceneRecorder:
     def close(self) -> None:
         self._closing.close()
 
-    def _open(self, store: Store, frame_rate: float) -> None:
+    def _open(self, store: Store, frame_rate: float, last_activity: datetime | None) -> None:
         def file(name: str, columns: Sequence[str] | None = None) -> LineFile:
             self._files[name] = store.lines(name, columns)
             self._closing.callback(self._files[name].close)
@@ -157,7 +158,7 @@ class SceneRecorder:
             self._clips = store.clips(ClipRecorder(frame_rate, recording.lead_in))
         if recording.activity:
             table = file("activity.csv", ACTIVITY_COLUMNS)
-            self._activity = ActivityTable(table, recording.activity_interval)
+            self._activity = ActivityTable(table, recording.activity_interval, last_activity)
             self._closing.callback(self._activity.close)
 
     def _follow_tracks(self, sight: Sight) -> None:
@@ -193,7 +194,7 @@ class SceneRecorder:
         if self._activity is None:
             return
         if self._clock is not None and self._activity.origin is None:
-            self._activity.origin = self._clock(0)
+            self._activity.use_dates(self._clock(0), sight.time)
         objects = len(sight.objects(sight.numbers))
         self._activity.add(sight.time, sight.duration, 100 * sight.share, objects)
 
