@@ -8,10 +8,11 @@ import threading
 import webbrowser
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from prost.cli.help import GroupedCommand
 from prost.cli.options import (
     ModelOptions,
     Number,
@@ -20,9 +21,27 @@ from prost.cli.options import (
 )
 from prost.cli.scene_options import SceneOptions, scene_options, write_option
 from prost.cli.terminal import say, stop_on_signal
+from prost.cli.unattended_options import UnattendedOptions, resumed_model, unattended_options
+from prost.errors import InputError
+
+if TYPE_CHECKING:
+    from prost.subtractor import BackgroundSubtractor
+    from prost.video.live import LiveSource
+
+_GROUPS = {
+    "Source": "--size --fps --timeout --ca-file --insecure --duration",
+    "What counts as motion": "--roi --exclude --min-size --min-length --max-gap --any-motion",
+    "Files": "--output --clips --copy --lead-in --events --boxes --tracks --mot --activity "
+    "--activity-interval --write --overwrite",
+    "Telling someone": "--webhook --mqtt --on-event --name",
+    "Running for months": "--resume --keep-days --keep-size",
+    "The page": "--no-preview --no-browser --host --port --token",
+    "Model": "--preset --config --set --load-model --save-model --save-interval --freeze "
+    "--backend --device --threads",
+}
 
 
-class _HidesPasswords(click.Command):
+class _HidesPasswords(GroupedCommand):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         given = list(args)
         try:
@@ -31,9 +50,13 @@ class _HidesPasswords(click.Command):
             from prost.video.address import redact
 
             message = error.format_message()
-            for argument in given:
+            for argument in sorted(given, key=len, reverse=True):
                 value = re.sub(r"^--[\w-]+=", "", argument)
-                message = message.replace(value, redact(value))
+                # A webhook's token can be anywhere behind the host.
+                shown = re.sub(r"(://[^/?]*[/?]).+", r"\1***", redact(value))
+                message = message.replace(value, shown)
+            if "--on-event" in given and message.startswith("Got unexpected extra"):
+                message = "Got extra arguments. Put the command of --on-event in quotation marks."
             raise click.UsageError(message, ctx) from None
 
 
@@ -46,7 +69,7 @@ def _size(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple
     return int(match[1]), int(match[2])
 
 
-@click.command(cls=_HidesPasswords)
+@click.command(cls=_HidesPasswords, groups=_GROUPS)
 @click.argument("source", envvar="PROST_SOURCE")
 @click.option(
     "-o",
@@ -122,6 +145,7 @@ def _size(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple
     help="Time between saves of the model.",
 )
 @model_options
+@unattended_options
 def live(
     source: str,
     folder: Path | None,
@@ -141,6 +165,7 @@ def live(
     save_interval: float,
     scene: SceneOptions,
     model: ModelOptions,
+    unattended: UnattendedOptions,
 ) -> None:
     """Segment a camera as it runs, with a preview in the browser.
 
@@ -149,21 +174,28 @@ def live(
     PROST_SOURCE can hold it instead, which keeps a password out of the list of processes. Stop
     with Ctrl-C.
     """
-    if folder is None and (asked := [*kinds, *scene.recording.names()]):
-        raise click.UsageError(f"Give a folder with -o DIR to write {' and '.join(asked)}.")
+    _check_usage(folder, kinds, overwrite, scene, unattended)
     scene = dataclasses.replace(scene, recording=dataclasses.replace(scene.recording, events=True))
 
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signal())
 
-        from prost.live.session import LIVE_FILES, Plan, Session, result_shape
-        from prost.outputs import claim_folder
+        from prost.events.roi import Roi
+        from prost.live.fitting import result_shape
+        from prost.live.folder import MODEL, taking
+        from prost.live.plan import Plan
+        from prost.live.regions import Regions
+        from prost.live.retention import Retention
+        from prost.live.session import Session
         from prost.results import picture_sinks
         from prost.video.live import Playback
         from prost.video.live_inputs import is_camera, open_live
 
-        scene.check_save_model(overwrite=overwrite)
-        subtractor = model.subtractor(scene.load_model)
+        camera, resume = unattended.camera(source, folder), unattended.resume
+        receivers = unattended.receivers(camera, folder)
+        scene.check_save_model(overwrite=overwrite or resume)
+        resumed = resumed_model(model, scene, folder / MODEL) if folder and resume else None
+        subtractor = resumed or model.subtractor(scene.load_model)
         preview = None
         if not no_preview:
             from prost.preview.server import Preview
@@ -176,25 +208,37 @@ def live(
         files = [frames.file.path] if isinstance(frames, Playback) else []
         if scene.save_model and any(scene.save_model.resolve() == file.resolve() for file in files):
             raise click.UsageError("--save-model names the input. Give another file name.")
-        shape = result_shape(frames, subtractor, None if is_camera(source) else size)
+        size = None if is_camera(source) else size
+        if resumed is not None:
+            _forget_unless_it_fits(resumed, frames, size)
+        shape = result_shape(frames, subtractor, size)
         plan = Plan(
             shape=shape,
             folder=folder,
             recording=scene.recording,
-            roi=scene.region(shape),
+            camera=camera,
+            regions=Regions(Roi(scene.roi, scene.exclude), shape),
             frozen=scene.freeze,
             duration=duration,
             save=scene.save,
+            spare_model=folder / MODEL if folder and not scene.save_model else None,
             save_interval=save_interval,
+            receivers=receivers,
+            retention=Retention(unattended.keep_days, unattended.keep_size),
             options=scene.summary(),
         )
         subtractor.warm_up()
         sinks = []
         if folder is not None:
-            claim_folder(folder, LIVE_FILES, overwrite=overwrite, inputs=[*files, *scene.inputs()])
+            inputs = [*files, *scene.inputs()]
+            taken = taking(folder, resume=resume, overwrite=overwrite, inputs=inputs)
+            plan = dataclasses.replace(plan, earlier=stack.enter_context(taken))
             sinks = picture_sinks(kinds, folder, frames.frame_rate, frames.pixel_aspect)
         session = Session(frames, subtractor, plan)
         say(f"Watching {frames.name} at {shape[1]}x{shape[0]}. Stop with Ctrl-C.")
+        if plan.earlier.origin is not None:
+            learning = "the saved model" if subtractor.frame_shape else "a new model"
+            say(f"Resuming in {folder} with event {plan.earlier.events + 1} and {learning}.")
         if preview is not None:
             preview.start(session)
             say(f"Preview: {preview.url}")
@@ -202,6 +246,38 @@ def live(
                 _open_browser(preview.url)
         summary = session.run(sinks)
     _report(summary, folder)
+
+
+def _check_usage(
+    folder: Path | None,
+    kinds: list[str],
+    overwrite: bool,
+    scene: SceneOptions,
+    unattended: UnattendedOptions,
+) -> None:
+    if folder is None and (asked := [*kinds, *scene.recording.names()]):
+        raise click.UsageError(f"Give a folder with -o DIR to write {' and '.join(asked)}.")
+    if folder is None and (flags := unattended.needing_a_folder()):
+        raise click.UsageError(f"Give a folder with -o DIR to use {' and '.join(flags)}.")
+    if unattended.resume and overwrite:
+        raise click.UsageError("--resume keeps what --overwrite would delete. Give one of them.")
+    if unattended.resume and (videos := [kind for kind in kinds if kind != "masks"]):
+        raise click.UsageError(f"--resume cannot continue {videos[0]}.mp4. Use --clips instead.")
+
+
+def _forget_unless_it_fits(
+    subtractor: "BackgroundSubtractor", source: "LiveSource", size: tuple[int, int] | None
+) -> None:
+    """A camera that has been set to another format must not keep a service from starting."""
+    from prost.live.fitting import result_shape
+
+    try:
+        fits = size in (None, result_shape(source, subtractor, size)[1::-1])
+    except InputError:
+        fits = False
+    if not fits:
+        say("Warning: The saved model is for frames of another size.", err=True)
+        subtractor.reset()
 
 
 def _open_browser(url: str) -> None:

@@ -1,61 +1,58 @@
-"""What happens in a live run, told at once to the log file, the page and the terminal."""
+"""What happens in a live run, told at once to the log, the page, the terminal and receivers."""
 
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
-from prost.errors import OutputError
-from prost.events.lines import LineFile
+from prost.live.tables import GrowingFile
 
+LOG = "log.jsonl"
 KEPT = 50  # entries for the page, and warnings for the summary
+
+Record = dict[str, Any]
+
+_WARNINGS = {
+    *("source_lost", "source_back", "size_change", "file_warning", "resume_warning"),
+    *("receiver_down", "receiver_back", "message_dropped", "write_failed", "write_resumed"),
+}
+_NOT_ON_THE_PAGE = {"message_dropped", "deleted"}  # they would crowd out the events
 
 _logger = logging.getLogger("prost")
 
 
 class Journal:
-    """Any thread may add to it. A failure to write comes out of ``check``, on the run's thread."""
+    """Any thread may add to it."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, camera: str) -> None:
+        self.file: GrowingFile | None = None
+        self.tell: Callable[[Record], None] = lambda entry: None
         self.warnings: deque[str] = deque(maxlen=KEPT)
-        self._recent: deque[dict[str, Any]] = deque(maxlen=KEPT)
-        self._file = LineFile(path, follow=True) if path else None
-        self._error: OutputError | None = None
+        self._camera = camera
+        self._recent: deque[Record] = deque(maxlen=KEPT)
         self._lock = threading.Lock()
 
-    def add(self, kind: str, record: dict[str, Any]) -> None:
-        entry = {
-            "type": kind,
-            "utc": datetime.now(UTC).isoformat(timespec="milliseconds"),
-            **record,
-        }
-        with self._lock:
-            self._recent.append(entry)
-            try:
-                if self._file is not None:
-                    self._file.write_json(entry)
-            except OutputError as error:
-                self._error = error
+    def add(self, kind: str, record: Record) -> None:
+        now = datetime.now(UTC).isoformat(timespec="milliseconds")
+        entry = {"type": kind, "utc": now, **record, "camera": self._camera}
+        self.remember([entry])
+        if kind in _WARNINGS:
+            _logger.warning("%s", entry["message"])
+            self.warnings.append(entry["message"])
+        # Outside the lock: either may have something to add in turn.
+        if self.file is not None:
+            self.file.write_json(entry)
+        self.tell(entry)
 
-    def warn(self, kind: str, message: str) -> None:
-        _logger.warning("%s", message)
-        with self._lock:
-            self.warnings.append(message)
+    def say(self, kind: str, message: str) -> None:
         self.add(kind, {"message": message})
 
-    def recent(self) -> list[dict[str, Any]]:
+    def remember(self, entries: Iterable[Record]) -> None:
+        with self._lock:
+            self._recent.extend(e for e in entries if e["type"] not in _NOT_ON_THE_PAGE)
+
+    def recent(self) -> list[Record]:
         with self._lock:
             return list(self._recent)
-
-    def check(self) -> None:
-        if self._error is not None:
-            raise self._error
-
-    def close(self) -> None:
-        with self._lock:
-            file, self._file = self._file, None
-        if file is not None:
-            file.close()
-        self.check()

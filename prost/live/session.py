@@ -2,64 +2,35 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-import cv2
-import numpy as np
-
 from prost import __version__, pipeline
-from prost.errors import InputError, OutputError, SettingsError
-from prost.events.options import Recording
+from prost.errors import OutputError, SettingsError
 from prost.events.recorder import SceneRecorder
-from prost.events.roi import same_proportions
+from prost.events.roi import Roi
 from prost.files import write_bytes, write_json, writing
 from prost.live.figures import Figures
-from prost.live.journal import Journal
+from prost.live.fitting import fitted_frames, later
+from prost.live.gallery import Gallery, small_jpeg
+from prost.live.journal import LOG, Journal, Record
 from prost.live.model import SteeredModel
-from prost.results import FILES, SUMMARY
-from prost.video.frames import Frame, Result, Sink
+from prost.live.plan import Plan
+from prost.live.regions import KINDS, Regions
+from prost.live.store import LiveStore
+from prost.live.upkeep import Upkeep
+from prost.messages.messenger import Messenger
+from prost.results import SUMMARY
+from prost.video.frames import Result, Sink
 from prost.video.live import LiveSource, Playback
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
 
-LIVE_FILES = (*FILES, "log.jsonl", "snapshots/snapshot-########-#########.png")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """Times are in seconds."""
-
-    shape: tuple[int, ...]  # that frames are scaled to; see `result_shape`
-    folder: Path | None = None
-    recording: Recording = dataclasses.field(default_factory=Recording)
-    roi: np.ndarray | None = None
-    frozen: bool = False
-    duration: float | None = None
-    save: Callable[["BackgroundSubtractor"], None] | None = None
-    save_interval: float = 300.0
-    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)  # for the summary
-
-
-def result_shape(
-    source: LiveSource, subtractor: "BackgroundSubtractor", size: tuple[int, int] | None
-) -> tuple[int, ...]:
-    """The shape of results: the source's, or ``size``, unless a loaded model has its own."""
-    shape = source.frame_shape if size is None else (size[1], size[0], *source.frame_shape[2:])
-    if (learned := subtractor.frame_shape) is None:
-        return shape
-    if len(learned) != len(shape) or not same_proportions(learned, shape):
-        raise InputError(
-            f"{source.name}: the saved model is for {_describe(learned)} frames, and these are "
-            f"{_describe(shape)}. Leave out --load-model, or set --size."
-        )
-    return learned
+FIRST_SAVE_SECONDS = 5.0  # so that even a run that is killed early leaves a model
 
 
 class Session:
@@ -68,47 +39,71 @@ class Session:
     def __init__(self, source: LiveSource, subtractor: "BackgroundSubtractor", plan: Plan) -> None:
         self.source = source
         self.plan = plan
-        self.model = SteeredModel(subtractor, frozen=plan.frozen)
+        self.regions = plan.regions or Regions(Roi(()), plan.shape)
+        self.model = SteeredModel(subtractor, self.regions, frozen=plan.frozen)
+        self.gallery = Gallery(plan.folder)
         self.latest: Result | None = None
         self._stats = pipeline.RunStats()
         self._figures = Figures()
-        self._journal = Journal(plan.folder / "log.jsonl" if plan.folder else None)
+        self._journal = Journal(plan.camera)
+        self._journal.remember(plan.earlier.log)
+        self._messenger = Messenger(plan.receivers, self._journal.add)
+        self._journal.tell = self._messenger.tell
+        self._store = LiveStore(plan.folder, self._journal.add) if plan.folder else None
+        self._journal.file = self._store.lines(LOG) if self._store else None
         self._recorder = SceneRecorder(
             plan.folder,
             source.frame_rate,
             plan.recording,
             clock=self._date,
-            notify=self._journal.add,
+            notify=self._scene_changed,
+            store=self._store,
+            first_event=plan.earlier.events + 1,
+            first_track=plan.earlier.tracks + 1,
+            last_activity=plan.earlier.last_activity,
         )
+        self._first_time = plan.earlier.first_time()
+        self._origin = plan.earlier.origin or datetime.now(UTC)
+        self._last_track = plan.earlier.tracks
+        self._drawn_over: Any = None
         self._time_is_up = False
         self._error: Exception | None = None
-        self._next_save = plan.save_interval
+        self._next_save = self._first_time + min(plan.save_interval, FIRST_SAVE_SECONDS)
+        self._load_regions()
 
     def run(self, sinks: Sequence[Sink] = ()) -> dict[str, Any]:
         """Returns the summary. It is written, and the model saved, even after an error."""
-        started = datetime.now(UTC)
-        self.source.notify = self._source_changed
+        started, earlier = datetime.now(UTC), self.plan.earlier
         try:
             with ExitStack() as ending:
-                ending.callback(self._journal.close)
-                ending.callback(self._save)
+                if self._store is not None:
+                    ending.callback(self._store.close)
+                    sinks = [self._store.guard(sink) for sink in sinks]
+                self._messenger.start()
+                ending.callback(self._messenger.close)
+                if self._store is not None:
+                    self._finish_interrupted_event(self._store)
+                    chores = self._store, self._journal, self.plan.retention, self._checkpoint
+                    ending.enter_context(closing(Upkeep(*chores)))
+                ending.callback(self._save, last=True)
                 ending.callback(self._close_source)
+                self.source.notify = self._source_changed
                 if self.plan.duration is not None:
                     # Not by the frames' times, because the source may be down when the time is up.
                     timer = threading.Timer(self.plan.duration, self._end)
                     timer.start()
                     ending.callback(timer.cancel)
+                frames = fitted_frames(self.source, self.model, self.plan.shape, self._journal.say)
                 pipeline.run(
-                    self._frames(),
+                    (later(frame, earlier.frames, self._first_time) for frame in frames),
                     self.model,
                     [self._recorder, *sinks],
                     read_ahead=False,
-                    roi=self.plan.roi,
                     on_result=self._take,
                     stats=self._stats,
                 )
         except Exception as error:
-            self._error = self._error or error
+            self._error = error
         summary = self._summary(started)
         try:
             if self.plan.folder is not None:
@@ -119,6 +114,8 @@ class Session:
         return summary
 
     def status(self) -> dict[str, Any]:
+        receivers = self._messenger.status()
+        troubles = [f"{one['name']}: {one['trouble']}." for one in receivers if one["trouble"]]
         return {
             "source": self.source.name,
             "connected": self.source.connected,
@@ -127,7 +124,24 @@ class Session:
             "sensitivity": self.model.subtractor.settings.sensitivity,
             "frozen": self.model.frozen,
             "events": self._journal.recent(),
+            "camera": self.plan.camera,
+            "regions": self.regions.version,
+            "receivers": receivers,
+            "troubles": [*(list(self._store.troubles.values()) if self._store else ()), *troubles],
         }
+
+    def change_regions(self, drawn: Mapping[str, Any]) -> dict[str, Any]:
+        """They are in force from the next frame, also if they cannot be saved."""
+        self.regions.change(drawn)
+        message = "In force. Without -o they are not saved, so download them to keep them."
+        if self.plan.folder is not None:
+            try:
+                self.regions.save(self.plan.folder)
+                self._drawn_over = self._region_options()
+                message = f"In force, and saved in {self.plan.folder}."
+            except OutputError as error:
+                message = f"In force, but not saved. {error}"
+        return self.regions.describe() | {"message": message}
 
     def control(self, changes: Mapping[str, Any]) -> None:
         for name, value in changes.items():
@@ -139,7 +153,7 @@ class Session:
             self.model.set_sensitivity(changes["sensitivity"])
         if changes.get("reset"):
             self.model.reset()
-            self._journal.add("reset", {"message": "The background was reset."})
+            self._journal.say("reset", "The background was reset.")
         if "frozen" in changes:
             self.model.frozen = changes["frozen"]
 
@@ -153,60 +167,88 @@ class Session:
             write_bytes(folder / name, png)
         return name
 
-    def _frames(self) -> Iterator[Frame]:
-        """The source's frames, at the size of the model for as long as they fit it."""
-        shape, last = self.plan.shape, self.source.frame_shape
-        for frame in self.source:
-            if (new := frame.image.shape) != last:
-                change = f"{self.source.name}: the frames are now {_describe(new)}"
-                if len(new) == len(last) and same_proportions(new, last):
-                    self._journal.warn("size_change", f"{change}. Results keep their size.")
-                elif self.model.frozen:
-                    raise InputError(f"{change}, which the frozen model does not fit. Train anew.")
-                else:
-                    self._journal.warn("size_change", f"{change}. Learning starts again.")
-                    self.model.reset()
-                    shape = new
-                last = new
-            if new != shape:
-                image = cv2.resize(frame.image, shape[1::-1], interpolation=cv2.INTER_AREA)
-                frame = dataclasses.replace(frame, image=image)
-            yield frame
+    def _region_options(self) -> list[list[str]]:
+        return [list(self.plan.options.get(kind, ())) for kind in KINDS]
+
+    def _load_regions(self) -> None:
+        """Those drawn in an earlier run hold for as long as the command line gives the same."""
+        folder, drawn_over = self.plan.folder, self.plan.earlier.drawn_over
+        if folder is None or drawn_over is None:
+            return
+        if drawn_over == self._region_options():
+            self.regions.load(folder)
+            self._drawn_over = drawn_over
+        else:
+            cause = "--roi or --exclude has changed"
+            self._journal.say("resume_warning", f"{cause}, so the drawn regions are not used.")
+
+    def _finish_interrupted_event(self, store: LiveStore) -> None:
+        if (record := self.plan.earlier.unfinished) is not None:
+            store.complete_event(record)
+            self._journal.add("motion_end", record)
 
     def _take(self, result: Result) -> None:
-        self._figures.add(self.source.origin + result.time)
+        self._figures.add(self.source.origin + result.time - self._first_time)
+        if self.latest is None and self.plan.receivers:
+            self._messenger.show(small_jpeg(result.frame))
         self.latest = result
-        self._journal.check()
+        self._last_track = max([self._last_track, *(result.tracks or ())])
         if result.time >= self._next_save:
             self._next_save = result.time + self.plan.save_interval
             self._save()
 
-    def _save(self) -> None:
-        if self.plan.save is not None:
-            self.model.save(self.plan.save)
+    def _save(self, *, last: bool = False) -> None:
+        plan, store = self.plan, self._store
+        if (spare := plan.spare_model) and store and self.model.subtractor.frame_shape:
+            with store.trying("the model"):
+                self.model.save(lambda subtractor: subtractor.save(spare))
+        if plan.save is None:
+            return
+        try:
+            self.model.save(plan.save)
+        except OutputError as error:
+            if last:
+                raise
+            self._journal.say("write_failed", f"{error} Detection and messages go on.")
+
+    def _checkpoint(self) -> Record:
+        earlier, latest = self.plan.earlier, self.latest
+        return {
+            "origin_utc": self._origin.isoformat(),
+            "frames": earlier.frames + self._stats.frames,
+            "seconds": latest.time + latest.duration if latest else self._first_time,
+            "events": earlier.events + self._recorder.event_count,
+            "tracks": self._last_track,
+            "ongoing": self._recorder.ongoing(),
+            "drawn_over": self._drawn_over,
+        }
 
     def _close_source(self) -> None:
         self.source.close()
         if isinstance(self.source, Playback):
             for message in self.source.file.warnings:
-                self._journal.warn("file_warning", message)
+                self._journal.say("file_warning", message)
 
     def _end(self) -> None:
         self._time_is_up = True
         self.source.stop.set()
 
+    def _scene_changed(self, kind: str, record: Record) -> None:
+        if kind in ("motion_start", "motion_end"):
+            picture = self._recorder.picture()
+            self.gallery.add(record["event"], picture)
+            self._messenger.show(picture)
+        self._journal.add(kind, record)
+
     def _source_changed(self, kind: str, message: str) -> None:
         if kind == "source_lost":
-            try:
-                self._recorder.interrupt()
-            except OutputError as error:
-                self._error = error
-                self.source.stop.set()
-        self._journal.warn(kind, message)
+            self._recorder.interrupt()
+        self._journal.say(kind, message)
 
     def _date(self, time: float) -> datetime:
         # From now backwards, so that dates follow a system clock that is set during the run.
-        return datetime.now(UTC) - timedelta(seconds=monotonic() - self.source.origin - time)
+        age = monotonic() - self.source.origin - (time - self._first_time)
+        return datetime.now(UTC) - timedelta(seconds=age)
 
     def _counts(self) -> dict[str, int]:
         source = self.source
@@ -242,8 +284,6 @@ class Session:
             "scene": dict(self.plan.options),
             "timings": self._stats.timings(),
             "delay_ms": self._figures.delay_ms(),
+            "camera": self.plan.camera,
+            "receivers": self._messenger.status(),
         }
-
-
-def _describe(shape: tuple[int, ...]) -> str:
-    return f"{shape[1]}x{shape[0]}{' grey' if len(shape) == 2 else ''}"

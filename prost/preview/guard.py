@@ -15,7 +15,10 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-STATIC_FILES = {"page.css": "text/css", "page.js": "text/javascript"}  # nothing private in them
+STATIC_FILES = {  # nothing private in them
+    "page.css": "text/css",
+    **dict.fromkeys(("page.js", "api.js", "events.js", "regions.js"), "text/javascript"),
+}
 
 
 def is_loopback(host: str) -> bool:

@@ -1,18 +1,8 @@
-const token = new URLSearchParams(location.search).get("token");
-const element = (id) => document.getElementById(id);
-const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-const address = (path) => (token ? `${path}?${new URLSearchParams({ token })}` : path);
+import { act, address, element, request } from "./api.js";
+import { showEvents } from "./events.js";
+import { followRegions } from "./regions.js";
 
-async function request(path, body) {
-  const post = body && {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
-  };
-  const response = await fetch(address(path), { ...post, signal: AbortSignal.timeout(15000) });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
-}
+const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 // The next request waits for the last, so nothing piles up behind a slow connection.
 async function repeat(milliseconds, step, failed = () => {}) {
@@ -34,6 +24,10 @@ async function showPicture(view) {
   const previous = image.src;
   image.src = URL.createObjectURL(blob);
   await image.decode().finally(() => URL.revokeObjectURL(previous));
+  // Regions are drawn over the picture's box, which must therefore have no margins.
+  if (view === "input") {
+    element("stage").style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
+  }
 }
 
 function showState(text, live) {
@@ -42,29 +36,15 @@ function showState(text, live) {
   document.body.classList.toggle("stale", !live);
 }
 
-function describe(entry) {
-  if (entry.type === "motion_start") return `Motion ${entry.event}, going on`;
-  if (entry.type === "motion_end") return `Motion ${entry.event}, ${entry.duration.toFixed(1)} s`;
-  if (entry.type === "scene_change") return "The whole scene changed";
-  return entry.message;
-}
-
-function showEvents(entries) {
-  const ended = new Set(entries.filter((e) => e.type === "motion_end").map((e) => e.event));
-  const shown = entries.filter((e) => e.type !== "motion_start" || !ended.has(e.event));
-  const items = shown.reverse().map((entry) => {
-    const item = document.createElement("li");
-    const time = document.createElement("time");
-    time.textContent = new Date(entry.start_utc ?? entry.utc).toLocaleTimeString();
-    item.append(time, describe(entry));
-    return item;
-  });
-  element("events").replaceChildren(...items);
+function showTroubles(troubles) {
+  const text = troubles.join("\n");
+  if (element("troubles").textContent !== text) element("troubles").textContent = text;
 }
 
 let lastTouched = -Infinity; // a status that was on its way must not undo what the user just did
 
 function showStatus(status) {
+  document.title = `${status.camera} – prost live`;
   element("source").textContent = status.source;
   element("rate").textContent = status.rate.toFixed(1);
   element("delay").textContent = status.delay_ms === null ? "–" : `${status.delay_ms.toFixed()} ms`;
@@ -77,16 +57,9 @@ function showStatus(status) {
     element("sensitivity").value = status.sensitivity;
     element("sensitivity-value").textContent = status.sensitivity.toFixed(2);
   }
+  showTroubles(status.troubles);
   showEvents(status.events);
-}
-
-let actions = Promise.resolve(); // one at a time, so that they take effect in order
-
-function act(action) {
-  actions = actions
-    .then(action)
-    .catch((error) => error.message)
-    .then((message) => (element("message").textContent = message ?? ""));
+  return followRegions(status.regions);
 }
 
 const control = async (changes) => showStatus(await (await request("control", changes)).json());

@@ -66,11 +66,16 @@ class Pictures:
         if view != "overlay":
             return picture
         mask = coarse(result.mask)
-        picture = overlay(picture, mask)
-        min_area = self._session.plan.recording.min_size.pixels(result.mask.size) * shrink**2
-        for box in find_boxes(mask, min_area):
-            cv2.rectangle(picture, box[:4], _BOX_COLOUR)
-        if (roi := self._session.plan.roi) is not None:
+        things = {
+            number: (round(x * shrink), round(y * shrink), round(w * shrink), round(h * shrink))
+            for number, (x, y, w, h) in (result.tracks or {}).items()
+        }
+        picture = overlay(picture, mask, things)
+        if not things:
+            least = self._session.plan.recording.min_size.pixels(result.mask.size) * shrink**2
+            for box in find_boxes(mask, least):
+                cv2.rectangle(picture, box[:4], _BOX_COLOUR)
+        if (roi := self._session.regions.mask(result.mask.shape)) is not None:
             outlines, _ = cv2.findContours(coarse(roi), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
             cv2.drawContours(picture, outlines, -1, _REGION_COLOUR)
         return picture

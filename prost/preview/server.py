@@ -6,24 +6,20 @@ import os
 import secrets
 import socket
 import threading
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from importlib import resources
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from aiohttp import web
 
-from prost.errors import ProstError, SettingsError
-from prost.preview.guard import HEADERS, STATIC_FILES, guard, is_loopback
-from prost.preview.pictures import VIEWS, Pictures
+from prost.errors import ProstError
+from prost.preview.guard import HEADERS, guard, is_loopback
+from prost.preview.handlers import Handlers
 
 if TYPE_CHECKING:
     from prost.live.session import Session
 
 DEFAULT_PORT = 8765
-
-T = TypeVar("T")
 
 
 def token_for(host: str, token: str | None) -> str | None:
@@ -45,8 +41,8 @@ class Preview:
 
     def start(self, session: "Session") -> None:
         self._worker = ThreadPoolExecutor(1, "prost-draw")
-        application = web.Application(middlewares=[guard(self._token)], client_max_size=4096)
-        application.add_routes(_Handlers(session, self._worker).routes())
+        application = web.Application(middlewares=[guard(self._token)], client_max_size=2**20)
+        application.add_routes(Handlers(session, self._worker).routes())
         application.on_response_prepare.append(_add_headers)
         self._loop = asyncio.new_event_loop()
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2)
@@ -83,62 +79,3 @@ def _listen(host: str, port: int | None) -> socket.socket:
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(HEADERS)
-
-
-class _Handlers:
-    def __init__(self, session: "Session", worker: ThreadPoolExecutor) -> None:
-        self._session = session
-        self._worker = worker
-        self._pictures = Pictures(session)
-
-    def routes(self) -> list[web.RouteDef]:
-        return [
-            *(web.get(f"/{name}", self._file) for name in ("", *STATIC_FILES)),
-            web.get("/status", self._status),
-            web.get(f"/{{view:{'|'.join(VIEWS)}}}.{{format:jpg|png}}", self._picture),
-            web.post("/control", self._control),
-            web.post("/snapshot", self._snapshot),
-        ]
-
-    async def _file(self, request: web.Request) -> web.Response:
-        name = request.path[1:] or "page.html"
-        text = resources.files("prost.preview").joinpath(name).read_text("utf-8")
-        return web.Response(text=text, content_type=STATIC_FILES.get(name, "text/html"))
-
-    async def _status(self, request: web.Request) -> web.Response:
-        return web.json_response(self._session.status())
-
-    async def _picture(self, request: web.Request) -> web.Response:
-        self._need_a_frame()
-        kind = "png" if request.match_info["format"] == "png" else "jpeg"
-        data = await self._work(getattr(self._pictures, kind), request.match_info["view"])
-        return web.Response(body=data, content_type=f"image/{kind}")
-
-    async def _control(self, request: web.Request) -> web.Response:
-        try:
-            changes = await request.json()
-        except (ValueError, LookupError, RecursionError):
-            changes = None
-        if not isinstance(changes, dict):
-            raise web.HTTPBadRequest(text='Send an object, such as {"sensitivity": 0.6}.')
-        await self._work(self._session.control, changes)
-        return await self._status(request)
-
-    async def _snapshot(self, request: web.Request) -> web.Response:
-        self._need_a_frame()
-        data = await self._work(self._pictures.snapshot)
-        name = await self._work(self._session.keep_snapshot, data)
-        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        return web.Response(body=data, content_type="image/png", headers=headers)
-
-    def _need_a_frame(self) -> None:
-        if self._session.latest is None:
-            raise web.HTTPServiceUnavailable(text="No frame yet.")
-
-    async def _work(self, function: Callable[..., T], *arguments: Any) -> T:
-        try:
-            return await asyncio.wrap_future(self._worker.submit(function, *arguments))
-        except SettingsError as error:
-            raise web.HTTPBadRequest(text=str(error)) from None
-        except ProstError as error:
-            raise web.HTTPInternalServerError(text=str(error)) from None

@@ -1,12 +1,20 @@
+import shutil
+import subprocess
+import sys
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
+import cv2
+import numpy as np
 import pytest
 
-from prost.live.session import Plan, Session
+from prost.live.plan import Plan
+from prost.live.session import Session
+from prost.preview.server import Preview
 from prost.subtractor import BackgroundSubtractor
 from prost.video.live_inputs import open_live
-from tests.live.cameras import Camera, NotInstalled
+from prost.video.sinks import VideoWriter
+from tests.live.cameras import Camera, NotInstalled, wait_for_frames
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -60,3 +68,68 @@ def running(cleanup):
         return session
 
     return start
+
+
+@pytest.fixture
+def video(tmp_path):
+    """1.5 s, with a square in the left half from 0.8 s on."""
+    path = tmp_path / "-é 100% [a]:b.mp4"
+    background = cv2.resize(
+        np.random.default_rng(0).integers(40, 90, (12, 16), np.uint8), (160, 120)
+    )
+    with VideoWriter(path, 20) as writer:
+        for index in range(30):
+            image = cv2.cvtColor(background, cv2.COLOR_GRAY2BGR)
+            if index >= 16:
+                image[40:70, 3 * index - 45 : 3 * index - 15] = (40, 250, 250)
+            writer.write(image, index / 20)
+    return path
+
+
+@pytest.fixture
+def process(cleanup):
+    def start(*arguments, **options):
+        command = [sys.executable, "-m", "prost", "live", *map(str, arguments)]
+        child = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
+        )
+        cleanup.enter_context(child)
+        cleanup.callback(child.kill)
+        return child
+
+    return start
+
+
+@pytest.fixture
+def serve(camera, running, cleanup, tmp_path):
+    def start(token=None, **plan):
+        server = camera()
+        url = server.url(path="/stream?<b>bold</b>&pwd=s3cret")
+        session = running(url, **{"folder": tmp_path, **plan})
+        preview = cleanup.enter_context(closing(Preview("127.0.0.1", 0, token)))
+        preview.start(session)
+        wait_for_frames(session)
+        return server, session, preview.url
+
+    return start
+
+
+@pytest.fixture
+def browser(tmp_path, cleanup):
+    webdriver = pytest.importorskip("selenium.webdriver")
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
+        pytest.skip("chromium and chromium-driver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    for flag in (
+        "headless",
+        "no-sandbox",  # CI runs as root
+        "disable-dev-shm-usage",
+        "window-size=1280,900",
+        "no-proxy-server",
+        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ):
+        options.add_argument(f"--{flag}")
+    options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path / "got")})
+    return cleanup.enter_context(webdriver.Chrome(options, webdriver.ChromeService(driver)))

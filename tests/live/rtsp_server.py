@@ -1,4 +1,4 @@
-"""An RTSP camera on loopback: ``rtsp_server.py PORT WIDTH HEIGHT [USER PASSWORD]``.
+"""An RTSP camera on loopback: ``rtsp_server.py PORT WIDTH HEIGHT [--sound] [USER PASSWORD]``.
 
 It needs GStreamer's bindings, which the system's Python has. It prints its port when it is ready.
 """
@@ -11,7 +11,10 @@ gi.require_version("Gst", "1.0")
 gi.require_version("GstRtspServer", "1.0")
 from gi.repository import GLib, Gst, GstRtspServer  # noqa: E402
 
-port, width, height, *credentials = sys.argv[1:]
+port, width, height, *credentials = (word for word in sys.argv[1:] if word != "--sound")
+# G.711, as most cameras send it.
+sound = "audiotestsrc is-live=true samplesperbuffer=160 ! audio/x-raw,rate=8000,channels=1 "
+sound += "! mulawenc ! rtppcmupay name=pay1"
 Gst.init(None)
 if not all(map(Gst.ElementFactory.find, ("videotestsrc", "x264enc", "rtph264pay"))):
     raise ImportError("GStreamer's base, good and ugly plugins are needed")
@@ -21,7 +24,7 @@ factory.set_launch(
     "( videotestsrc is-live=true pattern=ball "
     f"! video/x-raw,format=I420,width={width},height={height},framerate=30/1 "
     "! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=15 threads=1 "
-    "! rtph264pay name=pay0 pt=96 config-interval=-1 )"
+    f"! rtph264pay name=pay0 pt=96 config-interval=-1 {sound if '--sound' in sys.argv else ''} )"
 )
 server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
 if credentials:

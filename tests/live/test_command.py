@@ -1,64 +1,14 @@
 import json
-import os
+import re
 import signal
-import subprocess
-import sys
 
-import av
 import cv2
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from prost.cli import main
 from prost.subtractor import BackgroundSubtractor
-from prost.video.sinks import VideoWriter
 from tests.live.cameras import wait_for
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
-
-
-def live(*arguments):
-    return CliRunner().invoke(main, ["live", "--no-preview", *map(str, arguments)])
-
-
-def summary(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
-def frame_count(path):
-    with av.open(path) as video:
-        return sum(1 for _ in video.decode(video=0))
-
-
-@pytest.fixture
-def video(tmp_path):
-    """1.5 s, with a square in the left half from 0.8 s on."""
-    path = tmp_path / "-é 100% [a]:b.mp4"
-    background = cv2.resize(
-        np.random.default_rng(0).integers(40, 90, (12, 16), np.uint8), (160, 120)
-    )
-    with VideoWriter(path, 20) as writer:
-        for index in range(30):
-            image = cv2.cvtColor(background, cv2.COLOR_GRAY2BGR)
-            if index >= 16:
-                image[40:70, 3 * index - 45 : 3 * index - 15] = (40, 250, 250)
-            writer.write(image, index / 20)
-    return path
-
-
-@pytest.fixture
-def process(cleanup):
-    def start(*arguments, **options):
-        command = [sys.executable, "-m", "prost", "live", *map(str, arguments)]
-        child = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
-        )
-        cleanup.enter_context(child)
-        cleanup.callback(child.kill)
-        return child
-
-    return start
+from tests.live.runs import frame_count, live, posix, summary
 
 
 def test_a_file_plays_to_its_end_with_no_file_for_each_frame(video, tmp_path):
@@ -115,6 +65,15 @@ def test_train_then_freeze(video, tmp_path):
         ["--min-size", "101%"],
         ["--roi", "1,2"],
         ["rtsp://me:s3cret@127.0.0.1/"],
+        ["https://127.0.0.1/hooks/s3cret"],
+        ["--on-event", "echo", "s3cret"],
+        ["--webhook", "127.0.0.1/s3cret"],
+        ["--resume"],
+        ["--keep-days", "7"],
+        ["-o", "out", "--keep-size", "20"],
+        ["-o", "out", "--keep-days", "0"],
+        ["-o", "out", "--resume", "--overwrite"],
+        ["-o", "out", "--resume", "--write", "overlay"],
         ["--fps=rtsp://me:s3cret@127.0.0.1/"],
     ],
 )
@@ -175,17 +134,19 @@ def test_a_killed_run_leaves_its_periodic_save_and_no_summary(camera, process, t
     assert not (tmp_path / "summary.json").exists()
 
 
-@posix
-def test_a_full_disk_ends_the_run_with_an_error(camera, process, tmp_path):
-    import resource
+def test_help_has_every_option_in_a_group():
+    text = live("--help").output
+    assert "Telling someone:" in text
+    assert re.findall(r"^  -.*?  ", text.partition("Other options:")[2], re.M) == ["  -h, --help  "]
 
-    child = process(
-        *(camera().url(), "-o", tmp_path, "--no-preview", "--boxes"),
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)),
-    )
-    output = child.communicate(timeout=60)[0]
-    assert child.returncode == 1
-    assert "boxes.jsonl: cannot write" in output.splitlines()[-1]
-    assert "Traceback" not in output
-    assert all(map(json.loads, (tmp_path / "boxes.jsonl").read_text().splitlines()))
-    assert summary(tmp_path)["status"] == "failed"
+
+def test_the_model_is_told_the_time_of_each_frame(video, monkeypatch):
+    times, apply = [], BackgroundSubtractor.apply
+
+    def noting(self, image, **how):
+        times.append(how["time"])
+        return apply(self, image, **how)
+
+    monkeypatch.setattr(BackgroundSubtractor, "apply", noting)
+    assert live(video).exit_code == 0
+    assert (times[0], times[-1]) == (0, pytest.approx(1.45))

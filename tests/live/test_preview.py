@@ -1,9 +1,6 @@
-import http.client
 import json
-import shutil
 import socket
 import threading
-from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urlsplit
 
@@ -14,49 +11,7 @@ import pytest
 from prost.errors import ProstError
 from prost.preview.server import Preview, token_for
 from tests.live.cameras import wait_for, wait_for_frames
-
-JSON = {"Content-Type": "application/json"}
-
-
-@pytest.fixture
-def serve(camera, running, cleanup, tmp_path):
-    def start(token=None):
-        server = camera()
-        session = running(server.url(path="/stream?<b>bold</b>&pwd=s3cret"), folder=tmp_path)
-        preview = cleanup.enter_context(closing(Preview("127.0.0.1", 0, token)))
-        preview.start(session)
-        wait_for_frames(session)
-        return server, session, preview.url
-
-    return start
-
-
-@pytest.fixture
-def browser(tmp_path, cleanup):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (program and driver):
-        pytest.skip("chromium and chromium-driver are not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    for flag in (
-        "headless",
-        "no-sandbox",  # CI runs as root
-        "disable-dev-shm-usage",
-        "window-size=1280,900",
-        "no-proxy-server",
-        "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ):
-        options.add_argument(f"--{flag}")
-    options.add_experimental_option("prefs", {"download.default_directory": str(tmp_path / "got")})
-    return cleanup.enter_context(webdriver.Chrome(options, webdriver.ChromeService(driver)))
-
-
-def fetch(url, path, body=None, headers=None):
-    with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
-        connection.request("GET" if body is None else "POST", path, body, headers or {})
-        response = connection.getresponse()
-        return response.status, response.read()
+from tests.live.runs import JSON, fetch
 
 
 def test_the_page_shows_and_steers(serve, browser, tmp_path, monkeypatch):
@@ -67,7 +22,7 @@ def test_the_page_shows_and_steers(serve, browser, tmp_path, monkeypatch):
     monkeypatch.setattr(
         subtractor,
         "apply",
-        lambda image, learningRate: rates.append(learningRate) or apply(image, None, learningRate),
+        lambda image, **how: rates.append(how["learningRate"]) or apply(image, **how),
     )
     browser.get(url)
 

@@ -1,0 +1,35 @@
+"""What a live run is to do."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from prost.events.options import Recording
+from prost.live.progress import Progress
+from prost.live.regions import Regions
+from prost.live.retention import Retention
+from prost.messages.receiver import Receiver
+
+if TYPE_CHECKING:
+    from prost.subtractor import BackgroundSubtractor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Times are in seconds."""
+
+    shape: tuple[int, ...]  # that frames are scaled to; see `result_shape`
+    camera: str = "camera"  # its name, in records and for Home Assistant
+    folder: Path | None = None
+    recording: Recording = field(default_factory=Recording)
+    regions: Regions | None = None
+    frozen: bool = False
+    duration: float | None = None
+    save: Callable[["BackgroundSubtractor"], None] | None = None
+    spare_model: Path | None = None  # saved to as well; a failure there is only a warning
+    save_interval: float = 300.0
+    receivers: Sequence[Receiver] = ()
+    retention: Retention = field(default_factory=Retention)
+    earlier: Progress = field(default_factory=Progress)
+    options: Mapping[str, Any] = field(default_factory=dict)  # for the summary

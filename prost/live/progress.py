@@ -1,0 +1,135 @@
+"""How far the runs in a folder have come, so that the next one goes on from there."""
+
+import json
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any, Self
+
+from prost.errors import InputError
+from prost.live.journal import LOG, Record
+from prost.live.tables import last_records, last_rows
+
+# What the results do not tell: the start of the timeline, and the event that is going on.
+CHECKPOINT = ".prost-progress.json"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """Counts and ``seconds`` are the highest that have been given out."""
+
+    frames: int = 0
+    events: int = 0
+    tracks: int = 0
+    seconds: float = 0.0
+    origin: datetime | None = None  # of the first frame of the first run
+    last_activity: datetime | None = None
+    drawn_over: Any = None  # the region options of the run whose page saved regions
+    unfinished: Record | None = None  # the event whose end is not in the log
+    log: list[Record] = field(default_factory=list)  # its last entries
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """The checkpoint may be missing or behind, so the results are consulted too."""
+        try:
+            return cls._read(folder)
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            raise InputError(
+                f"{folder}: cannot resume, as its records cannot be read: {error}. "
+                "Choose another folder."
+            ) from error
+
+    def first_time(self) -> float:
+        """Of a frame that comes now. Time passes between runs, and never goes back."""
+        elapsed = (datetime.now(UTC) - self.origin).total_seconds() if self.origin else 0.0
+        return max(elapsed, self.seconds)
+
+    @classmethod
+    def _read(cls, folder: Path) -> Self:
+        saved, summary = _json(folder / CHECKPOINT), _json(folder / "summary.json")
+        log = [entry for entry in last_records(folder / LOG) if "type" in entry]
+        events = last_records(folder / "events.jsonl")
+        unfinished = _unfinished(saved.get("ongoing"), log, events, folder)
+        rows: list[Record] = [
+            *log,
+            *events,
+            *last_records(folder / "boxes.jsonl"),
+            unfinished or {},
+        ]
+        rows += [*last_rows(folder / "tracks.csv"), *last_rows(folder / "boxes.csv")]
+        tracks = [number for row in rows for number in str(row.get("tracks") or "").split()]
+
+        def highest(*names: str, among: Iterable[Any] = ()) -> float:
+            values = [*among, *(row.get(name) for row in rows for name in names)]
+            return max((float(value) for value in values if value), default=0)
+
+        frames = saved.get("frames", summary.get("frames")), *_numbers(folder / "masks")
+        event = int(highest("event", among=[saved.get("events")]))
+        taken = _numbers(folder / "clips") | _numbers(folder / "pictures")
+        while event + 1 in taken:  # a full disk may have had room for a clip and not its record
+            event += 1
+        activity = last_rows(folder / "activity.csv")
+        return cls(
+            frames=int(highest("frame", "start_frame", "end_frame", among=frames)),
+            events=event,
+            tracks=int(highest("track", among=[saved.get("tracks"), *tracks])),
+            seconds=highest("time", "start", "end", among=[saved.get("seconds")]),
+            origin=_date(saved.get("origin_utc")) or _origin(rows, summary),
+            last_activity=_date(activity[-1]["time"]) if activity else None,
+            drawn_over=saved.get("drawn_over"),
+            unfinished=unfinished,
+            log=log,
+        )
+
+
+def _unfinished(
+    ongoing: Record | None, log: list[Record], events: list[Record], folder: Path
+) -> Record | None:
+    starts = [entry for entry in log if entry["type"] == "motion_start"]
+    # Of two with one number, the checkpoint's is the later.
+    candidates = [*([ongoing] if ongoing else []), *starts[-1:]]
+    last = max(candidates, key=lambda record: record["event"], default=None)
+    if last is None or any(e["type"] == "motion_end" and e["event"] >= last["event"] for e in log):
+        return None
+    if events and events[-1]["event"] == last["event"]:
+        return events[-1]
+    record = {key: value for key, value in last.items() if key not in ("type", "utc", "camera")}
+    if "end" not in record:
+        lasted = datetime.fromisoformat(last["utc"]) - datetime.fromisoformat(last["start_utc"])
+        duration = max(lasted, timedelta()).total_seconds()
+        record |= {"end": round(last["start"] + duration, 6), "duration": duration}
+        record |= {"end_frame": last["start_frame"], "end_utc": last["utc"]}
+    for kind in ("clip", "picture"):
+        found = (folder / f"{kind}s").glob(f"event{last['event']:06d}.???")
+        if (path := next(found, None)) or (folder / f"{kind}s").is_dir():
+            record[kind] = path and f"{kind}s/{path.name}"
+    return record | {"cut_short": True}
+
+
+def _origin(rows: list[Record], summary: Record) -> datetime:
+    for row in reversed(rows):
+        if date := _date(row.get("start_utc")):
+            return date - timedelta(seconds=row["start"])
+    return _date(summary.get("started_utc")) or datetime.now(UTC)
+
+
+def _numbers(folder: Path) -> set[int]:
+    """Those in the names of prost's files there."""
+    names = os.listdir(folder) if folder.is_dir() else []  # noqa: PTH208 (there may be millions)
+    matches = (re.fullmatch(r"(?:event|bin)([0-9]{6,})\.\w{3}(?:\.partial)?", n) for n in names)
+    return {int(match[1]) for match in matches if match}
+
+
+def _json(path: Path) -> Record:
+    with suppress(FileNotFoundError, ValueError):  # a power cut can leave it empty
+        if isinstance(content := json.loads(path.read_bytes()), dict):
+            return content
+    return {}
+
+
+def _date(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text).astimezone(UTC) if text else None

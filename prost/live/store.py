@@ -1,0 +1,173 @@
+"""The output folder of a live run. What cannot be written is a warning, and the run goes on."""
+
+import shutil
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prost.errors import OutputError
+from prost.events.store import Store
+from prost.live.tables import GrowingFile, last_records, last_rows
+from prost.video.frames import Result, Sink
+from prost.video.sinks import VideoSink
+
+# Clips and pictures leave this much free, or a twentieth of a small disk, for the records.
+RESERVE_BYTES = 100 * 10**6
+_ROOM = "clips and pictures"
+
+
+class LiveStore(Store):
+    """``log`` gets ``write_failed`` and ``write_resumed``, once for each spell of trouble."""
+
+    def __init__(self, folder: Path, log: Callable[[str, dict[str, Any]], None]) -> None:
+        super().__init__(folder, follow=True)
+        self.files: dict[str, GrowingFile] = {}
+        self.troubles: dict[str, str] = {}  # by what could not be written
+        self._log = log
+        self._lock = threading.Lock()
+
+    def lines(self, name: str, columns: Sequence[str] | None = None) -> Any:
+        self.files[name] = GrowingFile(self.folder / name, columns, partial(self.report, name))
+        return self.files[name]
+
+    def keep(self, name: str, data: bytes) -> bool:
+        if self.has_room():
+            with self.trying("pictures"):
+                return super().keep(name, data)
+        return False
+
+    def clips(self, recorder: Any) -> Any:
+        return _Clips(recorder, self)
+
+    def guard(self, sink: Sink) -> Sink:
+        return _Pictures(sink, self)
+
+    def has_room(self) -> bool:
+        try:
+            total, _, free = shutil.disk_usage(self.folder)
+        except OSError:
+            return True  # the attempt to write will name the cause
+        # Without a margin, each small deletion would be news.
+        reserve = min(RESERVE_BYTES, total / 20) * (1.2 if _ROOM in self.troubles else 1)
+        full = total > 0 and free < reserve  # some network file systems report no size
+        advice = "Clips and pictures stop until there is room. Set or lower --keep-size."
+        problem = OutputError(f"{self.folder}: the disk is full. {advice}") if full else None
+        self.report(_ROOM, problem)
+        return not full
+
+    @contextmanager
+    def trying(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OutputError as error:
+            self.report(what, error)
+        else:
+            self.report(what, None)
+
+    def flush(self) -> None:
+        """Try again what is waiting for room."""
+        for file in list(self.files.values()):
+            file.flush()
+
+    def complete_event(self, record: dict[str, Any]) -> None:
+        """Add it to each file of events that a kill has left without it."""
+        jsonl, table = self.files["events.jsonl"], self.files["events.csv"]
+        if record["event"] not in [found.get("event") for found in last_records(jsonl.path)]:
+            jsonl.write_json(record)
+        if str(record["event"]) not in [row.get("event") for row in last_rows(table.path)]:
+            table.write_named(record)
+
+    def close(self) -> None:
+        """Raises if any file has lost lines for good."""
+        for file in reversed(self.files.values()):  # the log last
+            file.close()
+        if lost := [f"{file.lost} of {name}" for name, file in self.files.items() if file.lost]:
+            raise OutputError(
+                f"{self.folder}: lines could not be written: {', '.join(lost)}. "
+                "Check the permissions and the free space."
+            )
+
+    def report(self, what: str, error: OutputError | None) -> None:
+        """Take the outcome of an attempt to write ``what``."""
+        with self._lock:
+            if (error is None) == (what not in self.troubles):
+                return
+            if error is None:
+                del self.troubles[what]
+            else:
+                self.troubles[what] = str(error)
+        if error is None:
+            self._log("write_resumed", {"message": f"{self.folder}: writing {what} again."})
+        else:
+            self._log("write_failed", {"message": f"{error} Detection and messages go on."})
+
+
+class _Clips:
+    """A clip that runs out of room ends there, and one that fails costs nothing else."""
+
+    def __init__(self, recorder: Any, store: LiveStore) -> None:
+        self._recorder, self._store = recorder, store
+        self._writing = False
+        self._clip: Path | None = None
+
+    def add(self, *arguments: Any) -> None:
+        if self._writing and not self._store.has_room():
+            self._end()
+        self._attempt(self._recorder.add, *arguments)
+
+    def start(self, *arguments: Any) -> None:
+        self._writing = self._store.has_room()
+        if self._writing:
+            self._attempt(self._recorder.start, *arguments)
+
+    def finish(self) -> Path | None:
+        self._end()
+        clip, self._clip = self._clip, None
+        return clip
+
+    def _end(self) -> None:
+        if self._writing:
+            self._writing = False
+            self._clip = self._attempt(self._recorder.finish)
+            if self._clip is not None:
+                self._store.report("clips", None)
+
+    def _attempt(self, step: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except OutputError as error:
+            self._store.report("clips", error)
+            return None
+
+
+class _Pictures:
+    """A sink of ``--write``. Masks go on when there is room again; a video cannot."""
+
+    def __init__(self, sink: Sink, store: LiveStore) -> None:
+        self.needs_background = getattr(sink, "needs_background", False)
+        self._sink: Sink | None = sink
+        self._store = store
+        self._what = "video" if isinstance(sink, VideoSink) else "masks"
+
+    def write(self, result: Result) -> None:
+        if self._sink is not None and self._store.has_room():
+            try:
+                self._sink.write(result)
+                if self._what == "masks":
+                    self._store.report(self._what, None)
+                return
+            except OutputError as error:
+                self._store.report(self._what, error)
+        if self._what == "video":
+            self.close()
+
+    def close(self) -> None:
+        sink, self._sink = self._sink, None
+        try:
+            if sink is not None:
+                sink.close()
+        except OutputError as error:
+            self._store.report(self._what, error)

@@ -1,0 +1,67 @@
+"""The chores of a long run, on a thread of their own, as each may wait for the disk."""
+
+import json
+import threading
+from collections.abc import Callable
+from time import monotonic
+
+from prost.files import write_text, writing
+from prost.live.journal import Journal, Record
+from prost.live.progress import CHECKPOINT
+from prost.live.retention import Retention
+from prost.live.store import LiveStore
+
+TICK_SECONDS = 1.0
+_LONGEST_SHARE = 0.02  # of the time, for looking through a folder with very many files
+
+
+class Upkeep:
+    """``checkpoint`` gives what ``Progress`` reads."""
+
+    def __init__(
+        self,
+        store: LiveStore,
+        journal: Journal,
+        retention: Retention,
+        checkpoint: Callable[[], Record],
+    ) -> None:
+        self._store, self._journal = store, journal
+        self._retention, self._checkpoint = retention, checkpoint
+        self._saved: Record | None = None
+        self._next_sweep = 0.0
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="prost-upkeep", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._saved, self._next_sweep = None, 0.0
+        self._chores()
+
+    def _run(self) -> None:
+        self._chores()
+        while not self._stop.wait(TICK_SECONDS):
+            self._chores()
+
+    def _chores(self) -> None:
+        state = self._checkpoint()
+        if self._retention and monotonic() >= self._next_sweep:
+            self._sweep(state["events"])
+        self._store.flush()
+        self._store.has_room()  # so that the warning comes, and goes, without an event
+        # Nothing is written while nothing happens, which spares a memory card.
+        news = state | {"frames": None, "seconds": None}
+        if news != self._saved:
+            with self._store.trying(CHECKPOINT):
+                write_text(self._store.folder / CHECKPOINT, json.dumps(state))
+                self._saved = news
+
+    def _sweep(self, last_event: int) -> None:
+        start, folder = monotonic(), self._store.folder
+        with self._store.trying("deletions"), writing(folder):
+            files, size = self._retention.sweep(folder, last_event)
+            if files:
+                message = f"Deleted the oldest clips and pictures: {files}, {size / 1e6:.1f} MB."
+                self._journal.add("deleted", {"message": message, "files": files, "bytes": size})
+        self._next_sweep = start + min((monotonic() - start) / _LONGEST_SHARE, 300)

@@ -1,0 +1,86 @@
+// The list of recent events, and the dialog that plays one.
+
+import { address, element } from "./api.js";
+
+const isMotion = (entry) => entry.type.startsWith("motion_");
+
+function describe(entry) {
+  if (entry.type === "motion_start") return `Motion ${entry.event}, going on`;
+  if (entry.type === "motion_end") return `Motion ${entry.event}, ${entry.duration.toFixed(1)} s`;
+  if (entry.type === "scene_change") return "The whole scene changed";
+  return entry.message;
+}
+
+function when(entry) {
+  const date = new Date(entry.start_utc ?? entry.utc);
+  const today = date.toDateString() === new Date().toDateString();
+  return today ? date.toLocaleTimeString() : date.toLocaleString();
+}
+
+function make(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+// The picture improves while an event lasts, so each stage has its own address.
+const pictureOf = (entry) => address(`events/${entry.event}/picture`, { at: entry.utc });
+
+function newItem(entry) {
+  const time = make("time", {}, when(entry));
+  if (!isMotion(entry)) return make("li", {}, time, describe(entry));
+  const image = make("img", { src: pictureOf(entry), alt: "", loading: "lazy" });
+  image.onerror = () => (image.style.visibility = "hidden");
+  const text = make("span", {}, describe(entry), time);
+  if (entry.clip) text.append(make("b", {}, "▶ Play"));
+  return make("li", {}, make("button", { onclick: () => open(entry) }, image, text));
+}
+
+function open(entry) {
+  // Browsers replay a video from memory, even one of another run that had the same number.
+  const clip = address(`events/${entry.event}/clip`, { at: Date.now() });
+  const note = element("player-note");
+  let shown = make("img", { src: pictureOf(entry), alt: describe(entry) });
+  shown.onerror = () => (note.textContent = "This event has no picture any more.");
+  note.textContent = "";
+  if (entry.clip) {
+    const poster = pictureOf(entry);
+    shown = make("video", { src: clip, poster, controls: true, autoplay: true, playsInline: true });
+    shown.onerror = async () => {
+      const { status } = await fetch(clip, { method: "HEAD" });
+      element("download").hidden = status === 404;
+      note.textContent =
+        status === 404
+          ? "This clip has been deleted."
+          : "This browser cannot play the clip's format. Download it for a video player.";
+    };
+  }
+  const download = entry.clip?.split("/").pop();
+  Object.assign(element("download"), { href: clip, download, hidden: !entry.clip });
+  element("player-title").textContent = `${describe(entry)}, ${when(entry)}`;
+  element("screen").replaceChildren(shown);
+  element("player").showModal();
+}
+
+element("close").addEventListener("click", () => element("player").close());
+element("player").addEventListener("close", () => {
+  if (!element("player").open) element("screen").replaceChildren();
+});
+
+let items = new Map(); // kept from one status to the next, with their pictures and the focus
+
+export function showEvents(entries) {
+  const ended = new Set(entries.filter((e) => e.type === "motion_end").map((e) => e.event));
+  const shown = entries.filter((e) => e.type !== "motion_start" || !ended.has(e.event)).reverse();
+  const before = items;
+  items = new Map();
+  for (const entry of shown) {
+    const key = JSON.stringify(entry);
+    items.set(key, before.get(key) ?? newItem(entry));
+  }
+  for (const [key, item] of before) if (!items.has(key)) item.remove();
+  const list = element("events");
+  [...items.values()].forEach((item, place) => {
+    if (list.children[place] !== item) list.insertBefore(item, list.children[place] ?? null);
+  });
+}
