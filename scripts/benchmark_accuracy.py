@@ -27,15 +27,12 @@ from prost.threads import limit_threads
 PARTS = {
     "Nothing": {},
     "The subspace: `rank=0`": {"rank": 0},
-    "The subspace, gains and alignment": {"rank": 0, "fit_light": False, "stabilise": False},
-    "Gains: `fit_light=false`": {"fit_light": False},
-    "Alignment: `stabilise=false`": {"stabilise": False},
-    "GRPCA start: `batch_frames=0`": {"batch_frames": 0},
-    "Ghost test: `ghost_frames=1000000`": {"ghost_frames": 10**6},
-    "Shadow test: `ignore_shadows=false`": {"ignore_shadows": False},
-    "Colours of objects: `object_colours=false`": {"object_colours": False},
-    "Edge-aware smoothing: `smoothing=0`": {"smoothing": 0},
-    "Hole filling: `fill_holes=false`": {"fill_holes": False},
+    "The light: `fit_light=false`": {"fit_light": False},
+    "The whole tracker": {"rank": 0, "fit_light": False},
+    "Following the camera: `stabilise=false`": {"stabilise": False},
+    "Taking in ghosts: `ghost_frames=1000000`": {"ghost_frames": 10**6},
+    "Full-size outlines: `sharp_edges=false`": {"sharp_edges": False},
+    "Telling shadows: `ignore_shadows=false`": {"ignore_shadows": False},
 }
 
 

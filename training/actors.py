@@ -23,6 +23,8 @@ class Stage:
     shade: np.ndarray  # what a shadow takes away from each channel
     sun: tuple[float, float]  # where the top's shadow falls from the foot, in heights
     softness: float
+    wall: bool  # shadows fall on one that is close behind
+    shutter: float  # the share of a frame's time for which it is open
     gloss: float  # of the floor
 
 
@@ -30,25 +32,31 @@ class Actor:
     def __init__(self, random: Generator, stage: Stage, there_at_start: bool) -> None:
         self.random, self.stage = random, stage
         self.height = min(max(stage.height * math.exp(random.normal(0, 0.35)), 2), 230)
-        self.drives = random.random() < stage.traffic
-        kind = figures.person if random.random() < 0.65 else figures.lump
-        if self.drives or kind is figures.lump:
-            self.height = max(2, 0.6 * self.height)
         size = np.array(stage.backdrop.shape[1::-1])
         self.place = random.uniform(0.05, 0.95, 2) * size  # of its centre
         ground = stage.backdrop[int(self.place[1]), int(self.place[0])]
-        figure = (figures.vehicle if self.drives else kind)(random)
-        self.poses = figures.poses(random, figure, self.height, stage.vivid, ground)
-        self.soft = [
-            blurred(np.pad(pose[..., 3], 12), stage.softness * self.height) for pose in self.poses
-        ]
+        if drives := random.random() < stage.traffic:
+            figure, self.height = figures.vehicle(random, stage.sun), max(2, 0.75 * self.height)
+        elif random.random() < 0.65:
+            figure = figures.person(random)
+        else:
+            figure, self.height = figures.lump(random), max(2, 0.6 * self.height)
+        self.poses, shadow = figures.poses(random, figure, self.height, stage.vivid, ground)
+        self.upright = shadow is None
+        outlines = [pose[..., 3] for pose in self.poses] if shadow is None else [shadow]
+        self.soft = [blurred(np.pad(plane, 12), stage.softness * self.height) for plane in outlines]
         angle = random.choice([0, math.pi]) + random.normal(0, random.choice([0.15, 1.2]))
         heading = np.array([math.cos(angle), math.sin(angle)])
         speed = stage.speed * spread(random, 0.5, 2) * max(self.height, 10)
         self.velocity = heading * min(speed, 25)
+        if (smear := round(min(speed * stage.shutter, self.height / 6))) > 1:
+            size = np.maximum(np.abs(heading) * smear, 1).round().astype(int)
+            self.poses = [
+                cv2.blur(pose, size, borderType=cv2.BORDER_CONSTANT) for pose in self.poses
+            ]
         self.reach = 0.5 * np.array(self.poses[0].shape[1::-1])
         self.scale, self.growth, self.phase = 1.0, random.normal(0, 0.003), random.uniform(0, 6)
-        self.tilt = random.normal(0, 0.3 if self.drives or random.random() < 0.2 else 0.04)
+        self.tilt = random.normal(0, 0.3 if not drives and random.random() < 0.2 else 0.05)
         self.stops_in = math.inf
         self.rests = int(spread(random, 1, 120)) if there_at_start and random.random() < 0.5 else 0
         self.parked = there_at_start  # it has not moved yet, so that it counts as background
@@ -82,22 +90,23 @@ class Actor:
     def cast(self, shadow: np.ndarray, picture: np.ndarray) -> None:
         """Add its shadow to the plane ``shadow``, and its reflection to the picture."""
         stage, (across, down) = self.stage, self.stage.sun
-        soft = self.soft[int(self.phase) % figures.POSES]
-        if self.drives:  # a car hides the sky from the road, and throws its shadow from a box
-            offset = 0.3 * self.height * np.array([across, 0.35 + 0.5 * abs(down)])
-            found = self._placed(soft, np.eye(2), offset)
+        soft = self.soft[int(self.phase) % len(self.poses)]
+        if not self.upright:
+            found = self._placed(soft, np.eye(2), np.zeros(2))
+        elif stage.wall:
+            found = self._placed(soft, np.eye(2), 0.2 * self.height * np.array([across, down / 2]))
         else:
             offset = 0.5 * self.height * np.array([across, 0.96 + down])
             found = self._placed(soft, np.array([[1, -across], [0, -down]]), offset)
         if found:
             np.maximum(shadow[found[0]], found[1], out=shadow[found[0]])
         if stage.gloss:
-            image = blurred(self.poses[int(self.phase) % figures.POSES], 0.5 + 0.02 * self.height)
+            image = blurred(self.poses[int(self.phase) % len(self.poses)], 0.5 + 0.02 * self.height)
             image = image * np.linspace(0, 1, len(image), dtype="f")[:, None, None] * stage.gloss
             self._draw(picture, self._placed(image, np.diag([1, -1]), np.array([0, self.height])))
 
     def draw(self, picture: np.ndarray, cover: np.ndarray) -> None:
-        pose = self.poses[int(self.phase) % figures.POSES]
+        pose = self.poses[int(self.phase) % len(self.poses)]
         if found := self._placed(pose, np.eye(2), np.zeros(2)):
             self._draw(picture, found)
             cover[found[0]] += (float(not self.parked) - cover[found[0]]) * found[1][..., 3]

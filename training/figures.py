@@ -11,6 +11,7 @@ from numpy.random import Generator
 from training.pictures import colour, paint, spread
 
 POSES = 6
+SHINE, SHADOW = 5, 6  # beside five paints: the second as the sky lights it, and none
 Parts = Callable[[float], list[tuple[int, Any, float]]]
 """From a phase to strokes: the paint, the points in units of the height, and the thickness.
 
@@ -52,17 +53,62 @@ def person(random: Generator) -> tuple[float, Parts]:
     return 0.7, parts
 
 
-def vehicle(random: Generator) -> tuple[float, Parts]:
-    width, waist = spread(random, 0.9, 2.8), random.uniform(0.3, 0.55)
-    front, back = random.uniform(0.03, 0.3, 2)
-    body = [(0.02, 0.88), (0.02, waist + 0.08), (front, waist), (front + 0.1, 0.03)]
-    body += [(0.9 - back, 0.03), (1 - back, waist), (0.98, waist + 0.08), (0.98, 0.88)]
-    glass = [(front + 0.05, waist), (front + 0.13, 0.12), (0.87 - back, 0.12), (0.95 - back, waist)]
-    strokes = [(1, body, 0.0), (3, glass, 0.0), (0, [(0.08, 0.8), (0.92, 0.8)], 0.1)]
-    strokes += [(3, [(x, 0.85), (x, 0.86)], random.uniform(0.15, 0.26)) for x in (0.2, 0.8)]
-    strokes += [(4, [(x, 0.62), (x + 0.05, 0.62)], 0.08) for x in (0.08, 0.87)]
-    sized = [(number, np.multiply(points, (width, 1)), size) for number, points, size in strokes]
-    return width, lambda phase: sized
+def vehicle(random: Generator, sun: tuple[float, float]) -> tuple[float, Parts]:
+    """A body and a cabin on wheels, seen from any side and from above, with its shadow."""
+    length, waist, roof = random.uniform(1.9, 3), random.uniform(0.8, 1.1), random.uniform(1.4, 1.7)
+    nose, tail = random.uniform(0.1, 1.3), random.choice([0.05, random.uniform(0.3, 0.9)])
+    if random.random() < 0.15:  # a van or a lorry
+        waist, roof, nose, tail = 1.5 * waist, 1.6 * roof, 0.1, 0.0
+
+    def ring(front: float, back: float, side: float, height: float) -> np.ndarray:
+        """A rectangle with its corners cut, so that the outline is round."""
+        along = np.array([front, front - 0.25, back + 0.25, back])
+        across = side * np.array([0.7, 1, 1, 0.7])
+        return np.column_stack([[*along, *along[::-1]], [*across, *-across[::-1]], [height] * 8])
+
+    sill, belt = ring(length, -length, 0.88, 0.28), ring(length - 0.08, 0.05 - length, 0.88, waist)
+    glass = ring(length - nose, tail - length, 0.82, waist)
+    top = ring(length - nose - 0.55, tail + 0.3 - length, 0.68, roof)
+    yaw, pitch = random.uniform(0, 2 * math.pi), random.uniform(0.05, 0.9)
+    turn = np.array(
+        [[math.cos(yaw), math.sin(yaw), 0], [-math.sin(yaw), math.cos(yaw), 0], [0, 0, 1]]
+    )
+    view = np.array([[1, 0], [0, math.sin(pitch)], [0, -math.cos(pitch)]])
+
+    def hull(*points: np.ndarray, flat: bool = False) -> np.ndarray:
+        placed = np.concatenate(points) @ turn
+        if flat:
+            placed = placed @ [[1, 0, 0], [0, 1, 0], [*np.multiply(sun, 1.3), 0]]
+        return cv2.convexHull((placed @ view).astype(np.float32))[:, 0]
+
+    circle = 0.34 * np.array(
+        [[math.cos(a), 0, 1 + math.sin(a)] for a in np.arange(8) * math.pi / 4]
+    )
+    near = 0.9 * np.sign(math.cos(yaw))
+    wheels = [
+        hull(circle + np.array([x * length, y, 0])) for y in (-near, near) for x in (-0.62, 0.62)
+    ]
+    polygons = [(SHADOW, hull(sill * (1, 1, 0), sill, belt, top, flat=True))]
+    polygons += [(3, wheel) for wheel in wheels[:2]] + [
+        (random.choice([0, 1, 3]), hull(sill, belt))
+    ]
+    polygons += [(1, hull((2 * sill + belt) / 3, belt))] + [(3, wheel) for wheel in wheels[2:]]
+    polygons += [
+        (SHINE, hull(belt)),
+        (random.choice([3, 3, 4]), hull(glass, top)),
+        (SHINE, hull(top)),
+    ]
+    lamps = [(p @ turn @ view) for p in (sill + 2 * belt)[[0, 3, 4, 7]] / 3 if (p @ turn)[1] > 0]
+    corners = np.concatenate([points for _, points in polygons])
+    low, (width, height) = corners.min(0), np.ptp(corners, axis=0)
+    strokes = [(number, (points - low) / height, 0.0) for number, points in polygons]
+    strokes += [(4, [(lamp - low) / height] * 2, 0.25 / height) for lamp in lamps]
+    strokes += [
+        (1, (np.array(pair) @ turn @ view - low) / height, 0.1 / height)
+        for pair in zip(glass, top, strict=True)
+        if (pair[0] @ turn)[1] > 0 and random.random() < 0.6
+    ]
+    return width / height, lambda phase: strokes
 
 
 def lump(random: Generator) -> tuple[float, Parts]:
@@ -87,8 +133,8 @@ def lump(random: Generator) -> tuple[float, Parts]:
 
 def poses(
     random: Generator, figure: tuple[float, Parts], height: float, vivid: float, ground: np.ndarray
-) -> list[np.ndarray]:
-    """Pictures about ``height`` cells tall, with the colours already multiplied by alpha."""
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """Pictures about ``height`` cells tall, already multiplied by alpha; and any shadow drawn."""
     fine = 4 if height < 12 else 2 if height < 50 else 1
     shape = max(2, round(height)), max(2, round(height * figure[0]))
     large = shape[0] * fine, shape[1] * fine
@@ -105,8 +151,13 @@ def poses(
     colours = [cloth(), cloth(), skin, colour(random, vivid) * random.uniform(0.1, 0.5), cloth()]
     if random.random() < 0.2:
         colours[0] = colours[3] = colours[4] = colours[1]
+    colours.append(colours[1] * random.uniform(1, 1.4) + random.uniform(0, 0.2))
     paints = np.stack([paint(random, shape, c, spread(random, 0.02, 0.45)) for c in colours])
-    pictures = []
+    pictures, shadow = [], None
+
+    def share_of(cells: np.ndarray) -> np.ndarray:
+        return cv2.resize(cells.astype(np.float32), shape[::-1], interpolation=cv2.INTER_AREA)
+
     for pose in range(POSES):
         labels = np.zeros(large, np.uint8)
         for number, points, thickness in figure[1](2 * math.pi * pose / POSES):
@@ -116,14 +167,16 @@ def poses(
                 cv2.polylines(labels, line, False, int(number) + 1, size, shift=4)
             else:
                 cv2.fillPoly(labels, line, int(number) + 1, shift=4)
+            if number == SHADOW:
+                shadow = share_of(labels > 0)
         picture = np.zeros((*shape, 4), np.float32)
         for number, surface in enumerate(paints, 1):
-            share = cv2.resize(
-                np.float32(labels == number), shape[::-1], None, 0, 0, cv2.INTER_AREA
-            )
+            share = share_of(labels == number)
             picture += cv2.merge([*(channel * share for channel in cv2.split(surface)), share])
         pictures.append(picture)
-    return pictures
+        if shadow is not None:  # a vehicle has one pose
+            break
+    return pictures, shadow
 
 
 def _square(random: Generator, skew: float) -> np.ndarray:

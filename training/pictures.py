@@ -126,6 +126,12 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     picture = surface()
     for _ in range(random.integers(7)):
         picture = over(picture, surface(), region(random, shape))
+    if random.random() < 0.4:  # a road or a floor
+        base = random.uniform(0.3, 0.75) * np.exp(random.normal(0, 0.04 * vivid, 3)).astype("f")
+        floor = paint(random, shape, base, spread(random, 0.01, 0.12))
+        picture = over(
+            floor, picture, region(random, shape) * region(random, shape) ** int(random.integers(2))
+        )
     lines = np.zeros(shape, np.uint8)  # kerbs, markings, poles and frames
     for _ in range(random.integers(8)):
         start, end = (random.uniform(-0.2, 1.2, (2, 2)) * shape[::-1]).astype(int)

@@ -72,8 +72,8 @@ class Camera:
 class Scene:
     def __init__(self, random: Generator) -> None:
         self.random, self.time = random, -1
-        vivid, traffic = spread(random, 0.4, 1.3), random.choice([0, 0.3, 1], p=[0.6, 0.15, 0.25])
-        depth = random.uniform(0.3, 0.9) if traffic else random.uniform(0.1, 0.68)
+        vivid, traffic = spread(random, 0.4, 1.3), random.choice([0, 0.3, 1], p=[0.6, 0.12, 0.28])
+        depth = 1 - spread(random, 0.06, 0.6) if traffic else random.uniform(0.1, 0.68)
         blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
         height = spread(
             random,
@@ -88,9 +88,11 @@ class Scene:
             speed=spread(random, 0.01, 0.2),
             traffic=traffic,
             shade=(1 - (1 - depth) ** np.float32([1 - blue, 1, 1 + blue / 2]))
-            * (random.random() < 0.75),
+            * (random.random() < 0.75 + 0.15 * traffic),
             sun=(random.normal(0, 0.7), random.choice([-1, 1]) * random.uniform(0.1, 0.6)),
             softness=spread(random, 0.005, 0.025 if traffic else 0.09),
+            wall=random.random() < 0.25,
+            shutter=random.choice([0, random.random()]),
             gloss=random.uniform(0.1, 0.45) if random.random() < 0.15 else 0,
         )
         self.calm, self.motions = np.ones(SHAPE, bool), []
@@ -103,6 +105,8 @@ class Scene:
             make(random, SHAPE) for make, share in troubles.LIGHT if random.random() < share
         ]
         self.camera = Camera(random)
+        # Stray light keeps a deep shadow from being a plain multiple of the ground.
+        self.stray = self.stage.shade * random.uniform(0, 0.06) * np.exp(random.normal(0, 0.25, 3))
         self.pillar = region(random, SHAPE) if random.random() < 0.15 else None
         self.crowd = min(int(spread(random, 1, 9)), max(1, int(160 / height)))
         self.arrivals = spread(random, 0.04, 0.5)
@@ -126,6 +130,7 @@ class Scene:
         for actor in self.actors:
             actor.cast(self._shadow, picture)
         picture *= cv2.merge([1 - float(share) * self._shadow for share in self.stage.shade])
+        picture += cv2.merge([float(light) * self._shadow for light in self.stray])
         for actor in self.actors:
             actor.draw(picture, self._cover)
         if self.pillar is not None:

@@ -39,16 +39,16 @@ def first_weights() -> list[Tensor]:
 
 
 def loss(weights: list[Tensor], batch: Samples, mirror: bool) -> Tensor:
-    inputs, objects, others = map(torch.from_numpy, batch)
-    if mirror:
-        inputs, objects, others = inputs.flip(2), objects.flip(2), others.flip(3)
-    inputs = inputs.float().mul_(1 / INPUT_STEPS).permute(0, 3, 1, 2)
-    objects, outputs = objects / 255, network(inputs, weights).contiguous()
+    way = -1 if mirror else 1
+    scaled = np.multiply(batch.inputs[:, :, ::way], np.float32(1 / INPUT_STEPS), order="C")
+    inputs = torch.from_numpy(scaled).permute(0, 3, 1, 2)
+    objects, others = (torch.from_numpy(a[..., ::way] / np.float32(255)) for a in batch[1:])
+    outputs = network(inputs, weights).contiguous()
     logits = object_logits(outputs, inputs)[:, 0]
     chance, entropy = logits.sigmoid(), functional.binary_cross_entropy_with_logits
     # The Dice term gives a picture's small objects, or its few false cells, the weight of large.
     dice = (2 * (chance * objects).sum((1, 2)) + 8) / ((chance + objects).sum((1, 2)) + 8)
-    rest = entropy(outputs[:, Output.GUARD :], others / 255)
+    rest = entropy(outputs[:, Output.GUARD :], others)
     return 5 * entropy(logits, objects) + 1 - dice.mean() + 4 * rest
 
 
