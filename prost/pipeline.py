@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import cv2
 import numpy as np
 
+from prost.ahead import LookAhead
 from prost.video import open_source
 from prost.video.frames import Frame, Result, Sink
 
@@ -59,23 +60,27 @@ def segment(
     backend: str = "auto",
     *,
     device: str | None = None,
+    look_ahead: float | None = None,
     **settings: Any,
 ) -> Generator[Result, None, None]:
     """Segment a video file, a folder of frames or a TIFF stack, frame by frame.
 
-    Each result has ``index`` (from 0), ``time`` (seconds), ``frame`` and ``mask``. The other
-    arguments are those of ``BackgroundSubtractor``. An input that cannot be used raises
+    Each result has ``index`` (from 0), ``time`` (seconds), ``frame`` and ``mask``. The model is
+    first fitted to ``look_ahead`` seconds, by default 30; 0 gives the causal masks of ``apply``.
+    The other arguments are those of ``BackgroundSubtractor``. An input that cannot be used raises
     ``ProstError`` at once; damage further on gives a ``UserWarning``, and the frames that are left.
     """
     from prost.subtractor import BackgroundSubtractor
 
     subtractor = BackgroundSubtractor(preset, backend, device=device, **settings)
+    ahead = LookAhead(subtractor, look_ahead)
     source = open_source(path)
 
     def results() -> Generator[Result, None, None]:
         with source:
             try:
-                yield from process(source, subtractor)
+                ahead.start(lambda: open_source(path))
+                yield from process(source, subtractor, ahead=ahead)
             finally:
                 for message in source.warnings:
                     warnings.warn(message, stacklevel=2)
@@ -92,6 +97,7 @@ def process(
     roi: Region | None = None,
     background: bool = False,
     stats: RunStats | None = None,
+    ahead: LookAhead | None = None,
 ) -> Generator[Result, None, None]:
     """The result of each frame. The model runs on the caller's thread.
 
@@ -103,7 +109,7 @@ def process(
     region = None
     takes_time = _takes_time(subtractor)
     with closing(_read_ahead(source) if read_ahead else (frame for frame in source)) as frames:
-        for frame in frames:
+        for frame in ahead.after_cuts(frames) if ahead else frames:
             start = perf_counter()
             when: dict[str, Any] = {"time": frame.time} if takes_time else {}
             mask = subtractor.apply(frame.image, learningRate=0 if freeze else -1, **when)
@@ -135,6 +141,7 @@ def run(
     on_result: Callable[[Result], object] | None = None,
     stop: threading.Event | None = None,
     stats: RunStats | None = None,
+    ahead: LookAhead | None = None,
 ) -> RunStats:
     """Give every result to every sink, each on a thread of its own, and close the sinks.
 
@@ -156,6 +163,7 @@ def run(
         roi=roi,
         background=any(getattr(sink, "needs_background", False) for sink in sinks),
         stats=stats,
+        ahead=ahead,
     )
     preparations = [sink.prepare for sink in sinks if hasattr(sink, "prepare")]
     try:

@@ -61,7 +61,7 @@ class PlateSink:
         across, down = width / size[0], height / size[1]
         to_pixels = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
-        plate = np.zeros(self._read(0).shape, np.float32)
+        plate = np.zeros_like(self._read(0), np.float32)
         for view, share in zip(views, _shares(*align(cells, views)), strict=True):
             frame = self._read(slots[view.number])
             if camera_fit.distance(view.transform, camera_fit.IDENTITY, size[::-1]) > 1e-3:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from prost import __version__
+from prost.ahead import LookAhead
 from prost.events.options import SCENE_FILES
 from prost.pipeline import RunStats
 from prost.plate import PlateSink
@@ -91,8 +92,10 @@ def _possible_names(path: Path) -> list[str]:
 class Summary:
     """Follows a run, for ``summary.json``."""
 
-    def __init__(self, source: FileSource, subtractor: BackgroundSubtractor) -> None:
-        self.stats = RunStats()
+    def __init__(
+        self, source: FileSource, subtractor: BackgroundSubtractor, ahead: LookAhead
+    ) -> None:
+        self.stats, self.ahead = RunStats(), ahead
         self.error: str | None = None
         self._source, self._subtractor = source, subtractor
         self._duration = 0.0
@@ -129,4 +132,5 @@ class Summary:
             "backend": self._subtractor.backend,
             "settings": dataclasses.asdict(self._subtractor.settings),
             "timings": stats.timings(),
+            **self.ahead.record(),
         }

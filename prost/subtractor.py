@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -135,6 +136,39 @@ class BackgroundSubtractor:
             self._model.settings = changed
         self._settings = changed
 
+    def look_ahead(self, frames: Iterable[Any]) -> None:
+        """Start from frames that are still to come, so that the first masks are right too.
+
+        Then give `apply` every frame, beginning with the first of these. They may all hold objects.
+        They are gone through once, and only a bounded sample is kept. What was learned before is
+        replaced, unless there are no frames or this raises.
+        """
+        from prost.model.ahead import start_ahead  # a causal run need not load GRPCA
+
+        if self._settings.method == "thesis":
+            raise SettingsError("The thesis's method is causal. Look ahead with another preset.")
+        if not isinstance(frames, Iterable) or _is_one_image(frames):
+            raise InputError("look_ahead() takes many frames, in a list or from a generator.")
+        images = map(checked_image, frames)
+        if (first := next(images, None)) is None:
+            return
+        model = Model(_shape(first), self._settings, self._backend)
+
+        def alike(image: Any) -> Any:
+            if _shape(image) != model.frame_shape:
+                raise InputError(
+                    f"A frame has shape {_shape(image)}, but the first has {model.frame_shape}."
+                )
+            return image
+
+        start_ahead(model, map(alike, chain([first], images)))
+        self._model, self._scene_changed = model, False
+
+    @property
+    def needs_start(self) -> bool:
+        """Whether the next frame starts the model: it is the first, or the scene has been lost."""
+        return self._model is None or self._model.age == 0
+
     def reset(self) -> None:
         """Forget everything but the settings. The next frame may have another size."""
         self._model = None
@@ -174,3 +208,11 @@ class BackgroundSubtractor:
         self._backend = (
             choose_backend("auto") if on_gpu else fastest_backend(shape, settings, start)
         )
+
+def _shape(image: Any) -> tuple[int, ...]:
+    return (*image.shape[:2], 3) if image.shape[2] > 1 else tuple(image.shape[:2])
+
+
+def _is_one_image(frames: Any) -> bool:
+    shape: tuple[int, ...] = getattr(frames, "shape", ())
+    return len(shape) == 2 or (len(shape) == 3 and shape[-1] in (1, 3, 4))

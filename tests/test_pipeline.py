@@ -130,7 +130,7 @@ def test_background_comes_only_on_request_and_opencv_models_fit():
 
 
 def test_segment_equals_apply(tmp_path):
-    results = list(prost.segment(write_video(tmp_path / "a.mp4"), sensitivity=0.6))
+    results = list(prost.segment(write_video(tmp_path / "a.mp4"), sensitivity=0.6, look_ahead=0))
     subtractor = prost.BackgroundSubtractor(sensitivity=0.6)
     assert [result.time for result in results] == pytest.approx(np.arange(30) / 25)
     assert all(

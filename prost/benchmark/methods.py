@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import cv2
 
 from prost import pipeline
+from prost.ahead import LookAhead
 from prost.benchmark.layout import Video, numbered_files
 from prost.benchmark.peers import Peer
 from prost.benchmark.scorer import Scorer, VideoScore
@@ -22,7 +24,7 @@ from prost.video.sinks import MaskSink, mask_name
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
 
-Tick = Callable[[], None]  # called once a frame; it raises to end the run
+Tick = Callable[..., None]  # called once a frame, with 0 if it is only read; raises to end the run
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,13 @@ class ProstMethod:
     device: str | None
     results: Path
     train_until_scored: bool  # the thesis's protocol: init_frames is the first scored frame
+    look_ahead: float = 0.0  # seconds
     name = "prost"
 
     def describe(self) -> dict[str, Any]:
         return {
-            "causal": True,
+            "causal": not self.look_ahead,
+            "look_ahead": self.look_ahead,
             "preset": self.preset,
             "settings": asdict(self.settings),
             "backend": self.backend,
@@ -60,7 +64,10 @@ class ProstMethod:
             settings = settings.replace(init_frames=scorer.truth.range[0])
         subtractor = self._subtractor(settings)
         subtractor.warm_up()  # loading the kernels is no part of the speed
-        score = _run(subtractor, scorer, [MaskSink(self.mask_folder(video))], tick, pictures=True)
+        ahead = LookAhead(subtractor, self.look_ahead)
+        ahead.start(lambda: closing(video.frames()), partial(tick, 0))
+        sinks: list[Sink] = [MaskSink(self.mask_folder(video))]
+        score = _run(subtractor, scorer, sinks, tick, pictures=True, ahead=ahead)
         score.details = {"backend": subtractor.backend, "init_frames": settings.init_frames}
         return score
 
@@ -137,6 +144,7 @@ def _run(
     tick: Tick,
     *,
     pictures: bool,
+    ahead: LookAhead | None = None,
 ) -> VideoScore:
     video = scorer.video
     numbers = video.inputs().keys()
@@ -146,7 +154,9 @@ def _run(
             "scored. Add it, or correct temporalROI.txt."
         )
     with closing(video.frames()) as frames:
-        stats = pipeline.run(frames, subtractor, [scorer, *sinks], on_result=lambda _: tick())
+        stats = pipeline.run(
+            frames, subtractor, [scorer, *sinks], on_result=lambda _: tick(), ahead=ahead
+        )
     score = scorer.score(pictures=pictures)
     if (gaps := max(numbers) - len(numbers)) > 0:
         score.warnings.append(

@@ -60,9 +60,24 @@ def summarise(evaluation: Evaluation) -> Row:
 
 def write_scores_csv(path: Path, summary: Row) -> None:
     names = ("method", "level", "category", "video")
-    header = (*names, *METRICS, *_COUNTS, *_SPEEDS, *_COVERAGE, "videos_scored", "partial")
+    header = (
+        *names,
+        *METRICS,
+        *_COUNTS,
+        *_SPEEDS,
+        *_COVERAGE,
+        "videos_scored",
+        "partial",
+        "look_ahead",
+    )
     rows = [
-        row | {"method": method["method"], "level": level, "partial": summary["partial"]}
+        row
+        | {
+            "method": method["method"],
+            "level": level,
+            "partial": summary["partial"],
+            "look_ahead": method.get("look_ahead"),
+        }
         for method in (summary, *summary["compare"])
         for level, rows in (
             ("video", method["videos"]),
@@ -126,6 +141,11 @@ def _combined(rows: list[Row]) -> Row:
 def _protocol(method: Method) -> list[str]:
     if isinstance(method, MasksMethod):
         return [f"These are the masks in {method.folder}. Whether they are causal is not known."]
+    if isinstance(method, ProstMethod) and method.look_ahead:
+        return [
+            f"Not causal: prost looked {method.look_ahead:g} s ahead. These scores cannot be "
+            "compared with those of the benchmark's methods, or of OpenCV's."
+        ]
     notes = ["Causal evaluation: each mask uses only the frames up to its own."]
     if isinstance(method, ProstMethod) and method.train_until_scored:
         notes.append("As in the thesis, each video's training length is its first scored frame.")

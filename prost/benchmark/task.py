@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from itertools import count
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -50,11 +49,12 @@ class Task:
         if thread_limit() != self.threads:
             limit_threads(self.threads)
         self._remove_earlier_results()
-        frames, next_look = count(1), 0.0
+        frames, next_look = 0, 0.0
 
-        def tick() -> None:
-            nonlocal next_look
-            on_frame(next(frames))
+        def tick(done: int = 1) -> None:
+            nonlocal frames, next_look
+            frames += done
+            on_frame(frames)
             if monotonic() > next_look:
                 self._check_permit()
                 next_look = monotonic() + _PERMIT_SECONDS

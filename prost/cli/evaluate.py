@@ -8,6 +8,7 @@ import click
 
 from prost.cli.options import (
     ModelOptions,
+    look_ahead_option,
     model_options,
     output_option,
     overwrite_option,
@@ -65,6 +66,7 @@ def _peer_names(
     help="Keep the videos in DIR that are finished with the same settings.",
 )
 @overwrite_option
+@look_ahead_option("0")
 @model_options
 def evaluate(
     dataset: Path,
@@ -77,13 +79,14 @@ def evaluate(
     scheduler: str | None,
     resume: bool,
     overwrite: bool,
+    look_ahead: float | None,
     model: ModelOptions,
 ) -> None:
     """Segment labelled video, and score the masks as changedetection.net does.
 
     DATASET is a whole data set, one category or one video. DIR gets results/ with the masks,
-    scores.json, scores.csv and report.html. Each mask uses only the frames up to its own.
-    Here each video has one thread, unless --threads gives it more.
+    scores.json, scores.csv and report.html. Without --look-ahead, each mask uses only the frames
+    up to its own. Here each video has one thread, unless --threads gives it more.
     """
     if jobs is not None and scheduler is not None:
         raise click.UsageError("The cluster decides how many videos run at once: leave out --jobs.")
@@ -103,7 +106,10 @@ def evaluate(
     from prost.files import write_json
 
     folder = output.absolute()  # workers have working directories of their own
-    methods = [_main_method(model, masks, folder / RESULTS), *map(PeerMethod, peers)]
+    methods = [
+        _main_method(model, masks, folder / RESULTS, look_ahead or 0.0),
+        *map(PeerMethod, peers),
+    ]
     found = find_videos(dataset)
     evaluation = Evaluation(
         absolute(dataset), found, select(found, categories, names), methods, folder
@@ -134,12 +140,16 @@ def evaluate(
         raise click.exceptions.Exit(1)
 
 
-def _main_method(model: ModelOptions, masks: Path | None, results: Path) -> "Method":
+def _main_method(
+    model: ModelOptions, masks: Path | None, results: Path, look_ahead: float
+) -> "Method":
     from prost.benchmark.methods import MasksMethod, ProstMethod
 
     if masks is not None:
         if model.preset or model.config or model.assignments:
             raise click.UsageError("--masks runs no model: leave out --preset, --config and --set.")
+        if look_ahead:
+            raise click.UsageError("--masks runs no model: leave out --look-ahead.")
         return MasksMethod(masks.absolute())
     return ProstMethod(
         model.preset or "default",
@@ -148,6 +158,7 @@ def _main_method(model: ModelOptions, masks: Path | None, results: Path) -> "Met
         model.device,
         results,
         train_until_scored=model.preset == "thesis" and "init_frames" not in model.overrides(),
+        look_ahead=0.0 if model.settings().method == "thesis" else look_ahead,
     )
 
 

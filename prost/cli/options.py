@@ -41,6 +41,16 @@ fps_option = click.option(
 )
 
 
+def look_ahead_option(default: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--look-ahead",
+        type=Number(0),
+        metavar="SECONDS",
+        help="Fit the model to this much of the input before the first mask. With 0, each mask "
+        f"uses only the frames up to its own.  [default: {default}]",
+    )
+
+
 @dataclass(frozen=True)
 class ModelOptions:
     preset: str | None

@@ -12,6 +12,7 @@ import click
 from prost.cli.options import (
     ModelOptions,
     fps_option,
+    look_ahead_option,
     model_options,
     output_option,
     overwrite_option,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 @write_option("masks,overlay", plate=True)
 @overwrite_option
 @fps_option
+@look_ahead_option("30")
 @model_options
 @scene_options(activity_interval=1)
 def segment(
@@ -51,6 +53,7 @@ def segment(
     kinds: list[str],
     overwrite: bool,
     fps: float | None,
+    look_ahead: float | None,
     model: ModelOptions,
     scene: SceneOptions,
 ) -> None:
@@ -72,7 +75,7 @@ def segment(
             raise click.UsageError("--save-model names the input. Give another file name.")
     scene.check_save_model(overwrite=overwrite)
 
-    job = _Job(kinds, overwrite, fps, model, scene, [*paths, *scene.inputs()])
+    job = _Job(kinds, overwrite, fps, look_ahead, model, scene, [*paths, *scene.inputs()])
     if len(inputs) == 1 and paths == list(inputs):
         complete = job.run(paths[0], output)
     else:
@@ -104,6 +107,7 @@ class _Job:
     kinds: list[str]
     overwrite: bool
     fps: float | None
+    look_ahead: float | None
     model: ModelOptions
     scene: SceneOptions
     protected: list[Path]
@@ -111,6 +115,7 @@ class _Job:
 
     def run(self, path: Path, folder: Path) -> bool:
         """Segment one input, and tell whether all of it was done."""
+        from prost.ahead import LookAhead
         from prost.results import FILES, SUMMARY, Summary
         from prost.video import open_source
 
@@ -123,7 +128,7 @@ class _Job:
             subtractor.warm_up()
             with stop_on_signal(self.stop):
                 claim_folder(folder, FILES, overwrite=self.overwrite, inputs=self.protected)
-                summary = Summary(source, subtractor)
+                summary = Summary(source, subtractor, LookAhead(subtractor, self.look_ahead))
                 extra = {"written": self._written(), "scene": self.scene.summary()}
                 try:
                     self._segment(source, subtractor, roi, folder, summary)
@@ -150,7 +155,11 @@ class _Job:
     ) -> None:
         from prost.pipeline import run
         from prost.results import picture_sinks
+        from prost.video import open_source
 
+        ahead = summary.ahead
+        with progress_bar(ahead.frames_in(source), f"{source.path.name}, looking ahead") as bar:
+            ahead.start(lambda: open_source(source.path, self.fps), bar.update, self.stop)
         sinks = [
             *picture_sinks(self.kinds, folder, source.frame_rate, source.pixel_aspect),
             *self.scene.sinks(folder, source.frame_rate),
@@ -170,6 +179,7 @@ class _Job:
                 on_result=on_result,
                 stop=self.stop,
                 stats=summary.stats,
+                ahead=ahead,
             )
 
     def _check_fit(self, subtractor: "BackgroundSubtractor", source: "FileSource") -> None:

@@ -14,6 +14,8 @@ CELLS = 160 * 120  # the size that the numbers below are for; larger frames are 
 TILE = 6  # cells; smaller than the gaps in a crowd, and large enough to have a texture
 ALIKE = 0.05  # pictures that differ by less show the same thing
 FAINT = 0.002  # weaker texture is rounding
+ST = 2
+PL = 3
 SPAN = 3  # cells across which a blurred outline makes its step
 # Costs, against that of a colour that no other frame has. Plain leaves agree in colour by chance,
 # but not in texture; and a thin outline must outweigh all the tiles inside it.
@@ -28,12 +30,15 @@ def clean_picture(frames: np.ndarray) -> np.ndarray:
     tones = np.sqrt(2 * tones.clip(min=0) + ALIKE)
     seams = [_seams(tones), _seams(tones.swapaxes(1, 2))]
     ranks = np.arange(1, len(frames), dtype=np.float32) ** -2
-    rarity = np.sort(unlikeness(tones))[..., 1:] @ (ranks / ranks.sum())
+    unlike = unlikeness(tones)
+    rarity = np.sort(unlike)[..., 1:] @ (ranks / ranks.sum())
+    changes = np.pad(unlike.diagonal(1, -2, -1), ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
+    steady = np.exp(-np.minimum(changes[..., 1:], changes[..., :-1]) / ST)
     choice = _cheapest(rarity, seams)
     for _ in range(2):  # outlines are judged against a picture, and the first one is rough
         votes = tiles(_outlines(tones, _mosaic(tones, choice, TILE))).mean(axis=-1)
         # A passing object hides an edge now and then. Only a steady view proves an outline.
-        cost = rarity + OUTLINE * np.maximum(votes, votes * np.exp(-rarity / 2))
+        cost = rarity + OUTLINE * np.maximum(votes, votes * steady)
         choice = _cheapest(cost, seams)
     return _mosaic(frames, choice, TILE * step)
 
@@ -57,7 +62,8 @@ def correlations(frames: np.ndarray, size: int = TILE) -> np.ndarray:
 
 def unlikeness(frames: np.ndarray) -> np.ndarray:
     """For each tile and pair of frames, how they differ in colour and in texture."""
-    return _apart(tiles(frames)) + TEXTURE * (1 - correlations(frames).clip(min=0))
+    colour = _apart(tiles(frames))
+    return colour + TEXTURE * np.minimum(1 - correlations(frames).clip(min=0), PL * colour)
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def find_views(frames: np.ndarray) -> list[View]:
     anchor = _clearest_opening(shared, frames.mean(axis=(1, 2, 3)))
     beside = np.pad(shared.diagonal(1), 1)
     steady = np.maximum(beside[1:], beside[:-1])
-    marks = [Landmarks(relief(frame.transpose(2, 0, 1))) for frame in frames]
+    marks = Landmarks(relief(frames[anchor].transpose(2, 0, 1)))
     views: list[View] = []
     transform, end = IDENTITY, 0
     for number, frame in enumerate(frames):
@@ -63,7 +63,7 @@ def find_views(frames: np.ndarray) -> list[View]:
         known = shared[anchor, number] > max(RECOGNISED, steady[number] / 2)
         if number == anchor or shared[anchor, number] > 0.5:
             transform, known = IDENTITY, True
-        elif (found := _locate(marks[anchor], marks[number], transform)) is not None:
+        elif (found := _locate(frames[anchor], frame, marks, transform)) is not None:
             transform, known = found, True
         elif camera_fit.distance(transform, IDENTITY, frame.shape[:2]) > 2 * TILE:
             continue  # the camera has turned away
@@ -102,11 +102,17 @@ def _clearest_opening(shared: np.ndarray, brightness: np.ndarray) -> int:
     return int((linked * shared.sum(axis=1))[:early].argmax())
 
 
-def _locate(view: Landmarks, frame: Landmarks, last: np.ndarray) -> np.ndarray | None:
-    transform, share = view.follow(frame, last, last, resting=last is IDENTITY)
-    if share < SURE and (guess := view.search(frame)) is not None:
-        transform, share = view.follow(frame, guess, guess, resting=False)
-    return transform if share >= SURE else None
+def _locate(anchor: np.ndarray, frame: np.ndarray, marks: Landmarks, last: np.ndarray) -> np.ndarray | None:
+    """Where ``frame`` shows the anchor, which has those ``marks``, if it surely does."""
+    seen = Landmarks(relief(frame.transpose(2, 0, 1)))
+    transform, share = marks.follow(seen, last, last, resting=last is IDENTITY)
+    if share < SURE and (guess := marks.search(seen)) is not None:
+        transform, share = marks.follow(seen, guess, guess, resting=False)
+    if share < SURE:
+        return None
+    # Before a plain wall, most corners are a person's. Then the little else has stayed in place.
+    same = correlations(np.stack([anchor, frame, warp(frame, transform)]), 2 * TILE) > SAME_TEXTURE
+    return IDENTITY if (same[..., 0, 1] > same[..., 0, 2]).mean() > RECOGNISED else transform
 
 
 def _gains(frame: np.ndarray, anchor: np.ndarray) -> np.ndarray:

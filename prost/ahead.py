@@ -1,0 +1,122 @@
+"""Reading a recording ahead of its masks: at its start, and again after a cut."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import AbstractContextManager, suppress
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from prost.errors import InputError, SettingsError
+from prost.video.frames import Frame, Source
+
+if TYPE_CHECKING:
+    from prost.subtractor import BackgroundSubtractor
+
+SECONDS = 30.0  # a twentieth of a 10-minute file, and longer than most people stand still
+HELD_BYTES = 150 * 2**20  # of frames, after a cut
+
+Reopen: TypeAlias = Callable[[], AbstractContextManager[Iterable[Frame]]]
+
+
+class _Stopped(Exception):
+    pass
+
+
+class LookAhead:
+    """The look-ahead of one run. A model that is loaded, or is the thesis's, stays causal."""
+
+    def __init__(self, subtractor: "BackgroundSubtractor", seconds: float | None = None) -> None:
+        seconds = SECONDS if seconds is None else seconds
+        if not (isinstance(seconds, int | float | np.number) and 0 <= seconds < math.inf):
+            raise SettingsError(f"look_ahead must be 0 or more seconds, not {seconds!r}.")
+        wanted = subtractor.frame_shape is None and subtractor.settings.method != "thesis"
+        self.seconds = float(seconds) if wanted else 0.0
+        self._subtractor = subtractor
+        self._starts: list[dict[str, int]] = []
+        self._spent = 0.0
+
+    def frames_in(self, source: Source) -> int:
+        """About how many frames `start` will read."""
+        return math.ceil(min(self.seconds * source.frame_rate, source.frame_count or 10**9))
+
+    def start(
+        self,
+        reopen: Reopen | None,
+        on_frame: Callable[[], object] = lambda: None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        """Fit the model to the start of a second reading. Without ``reopen`` the run is causal."""
+        if reopen is None or not self.seconds:
+            self.seconds = 0.0
+            return
+
+        def watched(frames: Iterable[Frame]) -> Iterator[Frame]:
+            with suppress(InputError):  # the run itself reports it, once it gets there
+                for frame in frames:
+                    on_frame()
+                    if stop is not None and stop.is_set():
+                        raise _Stopped
+                    yield frame
+
+        with suppress(_Stopped, InputError), reopen() as source:
+            self._fit(watched(source))
+
+    def after_cuts(self, frames: Iterator[Frame]) -> Generator[Frame, None, None]:
+        """``frames``, for the model's thread. When it has lost its scene, it is shown the next."""
+        held: deque[Frame] = deque()
+        errors: list[InputError] = []
+
+        def coming() -> Iterator[Frame]:
+            yield from list(held)
+            try:
+                while len(held) * held[0].image.nbytes < HELD_BYTES and (new := next(frames, None)):
+                    held.append(new)
+                    yield new
+            except InputError as error:  # it must not cost the frames before it
+                errors.append(error)
+
+        first = None
+        while frame := held.popleft() if held else next(frames, None):
+            first = first or frame
+            # A fit takes about a second, so a film of many cuts gets one for each stretch.
+            due = len(self._starts) <= 2 + (frame.time - first.time) / SECONDS
+            if self._starts and due and self._subtractor.needs_start:
+                held.appendleft(frame)
+                self._fit(coming())
+                held.popleft()
+            yield frame
+        if errors:
+            raise errors[0]
+
+    def record(self) -> dict[str, Any]:
+        """For ``summary.json``."""
+        return {
+            "causal": not self._starts,
+            "look_ahead": {
+                "seconds": self.seconds,
+                "starts": self._starts,
+                "seconds_spent": round(self._spent, 4),
+            },
+        }
+
+    def _fit(self, frames: Iterator[Frame]) -> None:
+        began, first, count = perf_counter(), next(frames, None), 1
+        if first is None:
+            return
+
+        def stretch() -> Iterator[np.ndarray]:
+            nonlocal count
+            yield first.image
+            for frame in frames:
+                if frame.time - first.time >= self.seconds:
+                    return
+                count += 1
+                yield frame.image
+
+        self._subtractor.look_ahead(stretch())
+        self._starts.append({"frame": first.index + 1, "frames": count})
+        self._spent += perf_counter() - began

@@ -1,0 +1,164 @@
+"""The start from frames that were read ahead: the background, the subspace and the noise."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from prost.backends.interface import Array
+from prost.lowrank.batch import grpca
+from prost.model import start
+from prost.model.background import Model, convert
+from prost.model.clean import ALIKE, TILE, clean_picture, distance, tiles, unlikeness
+from prost.model.images import find_levels, kind
+from prost.model.schedule import Look
+from prost.model.stretch import SAMPLES, Sampler, align, find_views
+from prost.settings import Settings
+from prost_kernels.constants import CONFIRMED
+
+LEAST_FRAMES = 8  # for each direction of the subspace, and for a cell's own noise to count in half
+SAMPLE_CELLS = 600  # on which GRPCA finds the coordinates
+NOISE = 0.01  # x contrast: that of a good camera
+STRAY = 2.5  # x a place's usual distance from the background: further off is an object
+VISITS = 4  # a view that takes turns with the background this often is part of it
+MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
+OPEN = 4
+GR = 0
+CAP = 3
+FIRST = 20
+UNREST = 0.5
+AGE = 100
+
+
+class Fit(NamedTuple):
+    """Planes are (rows, columns, channels), as the frames were."""
+
+    mean: np.ndarray
+    components: np.ndarray  # (rank, rows, columns, 3)
+    covariance: np.ndarray
+    seen: np.ndarray  # (frames, rows, columns): where each showed the background
+
+
+def start_ahead(model: Model, images: Iterable[Array]) -> None:
+    """Give a new model the state for the first of these checked images. There must be one."""
+    grid, settings, backend = model.grid, model.settings, model.backend
+    count = settings.batch_frames if settings.batch_frames >= LEAST_FRAMES else SAMPLES
+    sampler, kept = Sampler(min(count, 2 * SAMPLES, max(MOST_VALUES // grid.cells, 3))), {}
+    for image in images:
+        if model.levels is None or kind(image) != model.kind:
+            model.levels, model.kind = find_levels(image) or model.levels, kind(image)
+        if (slot := sampler.slot()) is not None:
+            model.stages.shrink(image, model.scale)
+            kept[slot] = backend.download(model.stages.frame).T.copy()
+    frames = np.stack([kept.pop(slot) for slot in sampler.in_order()])
+    contrast = Look.of(frames[len(frames) // 8].T).contrast
+    frames /= contrast
+    found = fit(frames.reshape(-1, grid.rows, grid.columns, 3), max(model.rank - 2, 0), settings)
+
+    def by_channel(plane: np.ndarray) -> np.ndarray:
+        return plane.reshape(grid.cells, -1).T
+
+    mean = contrast * by_channel(found.mean)
+    state = start.first_state(mean, grid, settings)
+    state.basis[:] = start.first_basis(mean, grid, settings, [*map(by_channel, found.components)])
+    state.covariance[:] = contrast**2 * by_channel(found.covariance)
+    spread = np.sqrt(state.covariance[[0, 3, 5]].mean(axis=0))
+    state.unrest[:] = np.maximum(UNREST * spread, NOISE * contrast / 10)
+    state.confirmed[:] = CONFIRMED * (found.seen.sum(axis=0).ravel() / 4).clip(max=1)
+    model.state, model.look = convert(state, backend.upload), Look.of(mean)
+    model.look.noise = float(np.median(spread)) / 1.5
+    # One frame says nothing of the noise, which the model then finds as it does without help.
+    model.age = AGE if len(found.seen) > 1 else 0
+
+
+def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
+    """``frames`` are as `clean_picture` takes them, and are overwritten.
+
+    The clean picture tells which entries are objects. To GRPCA those are missing, so that even one
+    that never moves takes none of the rank.
+    """
+    frames, inside = align(frames, find_views(frames))
+    picture = clean_picture(frames)
+    frames -= picture
+    seen = _shows_background(frames, inside)
+    seen |= _recurring(frames + picture, seen) & inside
+    coordinates = np.ones((len(frames), 1), np.float32)
+    if rank := min(rank, len(frames) // LEAST_FRAMES) * (settings.batch_frames >= LEAST_FRAMES):
+        coordinates = np.hstack([coordinates, _coordinates(frames, seen, rank, settings)])
+    factors = np.zeros((rank + 1, *picture.shape), np.float32)
+    for _ in range(2):  # what the subspace explains was no object after all
+        change = _regress(frames, seen, coordinates)
+        factors += change
+        frames -= np.tensordot(coordinates, change, 1)
+        seen = _shows_background(frames, inside)
+    mean = picture + np.tensordot(coordinates[:OPEN].mean(axis=0), factors, 1)
+    return Fit(mean, factors[1:], _covariance(frames, seen, rank), seen)
+
+
+def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Which cells of each frame do. That may be only the nearest few, or all that waves toss up."""
+    pairs = zip(residuals, np.roll(residuals, 1, axis=0), strict=True)
+    sizes, steps = np.array([[_size(now, 0 * now), _size(now, last)] for now, last in pairs]).swapaxes(0, 1)
+    # What stands still is not noise, however far it is from the background.
+    most = CAP * np.median(steps, axis=0)
+    ordered = np.sort(np.where(inside, sizes, np.inf), axis=0)
+    middle = np.full_like(sizes[:1], min(len(sizes) // FIRST + 1, len(sizes) - 1), int)
+    for _ in range(3):
+        usual = cv2.medianBlur(np.minimum(np.take_along_axis(ordered, middle, 0)[0], most), 5)
+        seen = inside & (sizes < STRAY * usual + 2 * NOISE)
+        middle = seen.sum(axis=0, keepdims=True) // 2
+    seen = np.stack([cv2.erode(each, np.ones((3, 3))) for each in seen.view(np.uint8)]).view(bool)
+    # Clouds and daylight come by small steps, an object by one large one.
+    if GR:
+      for later in range(len(seen) - 1, 0, -1):
+        seen[later - 1] |= seen[later] & inside[later - 1] & (cv2.dilate(steps[later],np.ones((5,5))) < GR * NOISE)
+    return seen
+
+
+def _size(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return cv2.blur(distance(first, second), (3, 3))
+
+
+def _recurring(frames: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Where a frame shows what keeps coming back in the same place, as a fan or a lamp does."""
+    alike, clear = unlikeness(frames) < 1.5, tiles(seen).mean(axis=-1, keepdims=True) > 0.9
+    visits, away = np.zeros(alike.shape[:3], int), np.ones(alike.shape[:3], bool)
+    for number in range(len(frames)):
+        here = alike[:, :, number] & ~clear[:, :, number]
+        visits += here & away
+        away = away & ~here | clear[:, :, number]
+    rows, columns = np.indices(frames.shape[1:3]) // TILE
+    return np.moveaxis((visits >= VISITS)[rows, columns], -1, 0)
+
+
+def _coordinates(data: np.ndarray, seen: np.ndarray, rank: int, settings: Settings) -> np.ndarray:
+    """GRPCA on a sample of the cells (Hage 2017, section 4.2.3), drawn by how much they vary."""
+    data, seen = data.reshape(len(data), -1, 3), seen.reshape(len(data), -1, 1)
+    odds = (np.abs(data) * seen).mean(axis=(0, 2)) + NOISE / 10
+    cells = np.random.default_rng(settings.seed).choice(
+        len(odds), SAMPLE_CELLS, p=odds / odds.sum()
+    )
+    sample = np.where(seen[:, cells], data[:, cells], np.nan).reshape(len(data), -1)
+    found = grpca(
+        sample, rank, p=settings.p, noise=NOISE, center=True, tolerance=0.05, seed=settings.seed
+    ).coordinates
+    return np.asarray((found - found.mean(axis=0)) / (found.std(axis=0) + NOISE))
+
+
+def _regress(data: np.ndarray, seen: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
+    """For each coordinate, the picture that fits what was seen; zero where nothing was."""
+    pairs = coordinates[:, :, None] * coordinates[:, None]
+    grams = np.tensordot(seen, pairs, (0, 0)) + np.eye(pairs.shape[-1], dtype=np.float32)
+    pulls = np.tensordot(data * seen[..., None], coordinates, (0, 0))
+    return np.moveaxis(np.linalg.solve(grams, pulls.swapaxes(-1, -2)), -2, 0)
+
+
+def _covariance(residuals: np.ndarray, seen: np.ndarray, rank: int) -> np.ndarray:
+    """Of each cell, helped by its neighbours'. The fit has used up ``rank + 1`` of the frames."""
+    residuals *= seen[..., None]
+    pairs = zip(*np.triu_indices(3), strict=True)
+    sums = np.dstack([(residuals[..., i] * residuals[..., j]).sum(axis=0) for i, j in pairs])
+    counts = seen.mean(axis=0, dtype=np.float32) * max(len(seen) - rank - 1, 1)
+    around = cv2.blur(sums, (5, 5)) / (cv2.blur(counts, (5, 5))[..., None] + NOISE)
+    return (sums + LEAST_FRAMES * around) / (counts[..., None] + LEAST_FRAMES)
