@@ -28,7 +28,7 @@ ignore_shadows: true    # shadows are background
 mark_shadows: false     # and are 127 in the mask
 sharp_edges: true       # outlines follow the full-size picture
 scene_changes: true     # notice a change of the whole picture, and report it
-batch_frames: 48        # the frames to which GRPCA is fitted when looking ahead; under 8 turns it off
+batch_frames: 64        # the frames to which GRPCA is fitted when looking ahead; under 8 turns it off
 
 # Each pair: for frames without times, and with. Setting only the first, or 0 seconds, counts frames.
 learning_rate: 0.01     # of each cell's mean and covariance

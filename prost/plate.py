@@ -68,7 +68,7 @@ class PlateSink:
                 transform = to_pixels @ view.transform @ np.linalg.inv(to_pixels)
                 frame = np.atleast_3d(camera_fit.warp(frame, transform, cv2.INTER_CUBIC))
             weight = cv2.resize(share, (width, height))
-            for channel in range(plate.shape[-1]):
+            for channel in range(len(plate[0, 0])):
                 plate[..., channel] += (frame[..., channel] - low) * weight / view.gains[channel]
         plate += low + 0.5
         return plate.clip(0, np.iinfo(self._first.dtype).max, out=plate).astype(self._first.dtype)

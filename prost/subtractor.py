@@ -96,10 +96,7 @@ class BackgroundSubtractor:
             raise InputError(f"A frame's time must be a number of seconds, not {time!r}.")
         if not (isinstance(learningRate, numbers.Real) and float(learningRate) <= 1):
             raise SettingsError(f"learningRate must be a number up to 1, not {learningRate!r}.")
-        shape = (*image.shape[:2], 3) if image.shape[2] > 1 else tuple(image.shape[:2])
-        if self._model is None and self._automatic:
-            self._settle_backend(shape, on_gpu=getattr(image, "is_cuda", False))
-        model = self._model or Model(shape, self._settings, self._backend)
+        model, shape = self._model or self._new_model(image), _shape(image)
         if shape != model.frame_shape:
             raise InputError(
                 f"The frame has shape {shape}, but the model is for {model.frame_shape}. "
@@ -152,7 +149,7 @@ class BackgroundSubtractor:
         images = map(checked_image, frames)
         if (first := next(images, None)) is None:
             return
-        model = Model(_shape(first), self._settings, self._backend)
+        model = self._new_model(first)
 
         def alike(image: Any) -> Any:
             if _shape(image) != model.frame_shape:
@@ -197,9 +194,13 @@ class BackgroundSubtractor:
                 _, subtractor._model = load_model(Path(path), subtractor._backend)
         return subtractor
 
+    def _new_model(self, image: Any) -> Model:
+        if self._model is None and self._automatic:
+            self._settle_backend(_shape(image), on_gpu=getattr(image, "is_cuda", False))
+        return Model(_shape(image), self._settings, self._backend)
+
     def _settle_backend(self, shape: tuple[int, ...], *, on_gpu: bool) -> None:
-        # The batch start is soon over, and would be all that is timed.
-        settings = self._settings.replace(batch_frames=0)
+        settings = self._settings
 
         def start(backend: Backend) -> Callable[[np.ndarray], object]:
             model = Model(shape, settings, backend)
@@ -208,6 +209,7 @@ class BackgroundSubtractor:
         self._backend = (
             choose_backend("auto") if on_gpu else fastest_backend(shape, settings, start)
         )
+
 
 def _shape(image: Any) -> tuple[int, ...]:
     return (*image.shape[:2], 3) if image.shape[2] > 1 else tuple(image.shape[:2])

@@ -99,7 +99,9 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
 def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Which cells of each frame do. That may be only the nearest few, or all that waves toss up."""
     pairs = zip(residuals, np.roll(residuals, 1, axis=0), strict=True)
-    sizes, steps = np.array([[_size(now, 0 * now), _size(now, last)] for now, last in pairs]).swapaxes(0, 1)
+    sizes, steps = np.array(
+        [[_size(now, 0 * now), _size(now, last)] for now, last in pairs]
+    ).swapaxes(0, 1)
     # What stands still is not noise, however far it is from the background.
     most = CAP * np.median(steps, axis=0)
     ordered = np.sort(np.where(inside, sizes, np.inf), axis=0)
@@ -111,8 +113,12 @@ def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
     seen = np.stack([cv2.erode(each, np.ones((3, 3))) for each in seen.view(np.uint8)]).view(bool)
     # Clouds and daylight come by small steps, an object by one large one.
     if GR:
-      for later in range(len(seen) - 1, 0, -1):
-        seen[later - 1] |= seen[later] & inside[later - 1] & (cv2.dilate(steps[later],np.ones((5,5))) < GR * NOISE)
+        for later in range(len(seen) - 1, 0, -1):
+            seen[later - 1] |= (
+                seen[later]
+                & inside[later - 1]
+                & (cv2.dilate(steps[later], np.ones((5, 5))) < GR * NOISE)
+            )
     return seen
 
 

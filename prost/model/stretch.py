@@ -102,7 +102,9 @@ def _clearest_opening(shared: np.ndarray, brightness: np.ndarray) -> int:
     return int((linked * shared.sum(axis=1))[:early].argmax())
 
 
-def _locate(anchor: np.ndarray, frame: np.ndarray, marks: Landmarks, last: np.ndarray) -> np.ndarray | None:
+def _locate(
+    anchor: np.ndarray, frame: np.ndarray, marks: Landmarks, last: np.ndarray
+) -> np.ndarray | None:
     """Where ``frame`` shows the anchor, which has those ``marks``, if it surely does."""
     seen = Landmarks(relief(frame.transpose(2, 0, 1)))
     transform, share = marks.follow(seen, last, last, resting=last is IDENTITY)
@@ -110,9 +112,11 @@ def _locate(anchor: np.ndarray, frame: np.ndarray, marks: Landmarks, last: np.nd
         transform, share = marks.follow(seen, guess, guess, resting=False)
     if share < SURE:
         return None
-    # Before a plain wall, most corners are a person's. Then the little else has stayed in place.
-    same = correlations(np.stack([anchor, frame, warp(frame, transform)]), 2 * TILE) > SAME_TEXTURE
-    return IDENTITY if (same[..., 0, 1] > same[..., 0, 2]).mean() > RECOGNISED else transform
+    # Before a plain wall, most corners may be a person's. More than a caption then stays in place.
+    same = correlations(np.stack([anchor, frame, warp(frame, transform)]), 2 * TILE) > 0.5
+    before, after = same[..., 0, 1], same[..., 0, 2]
+    lost = (before > after).sum() * reached(transform, frame.shape[:2]).mean()
+    return transform if 8 * lost <= (after > before).sum() else None
 
 
 def _gains(frame: np.ndarray, anchor: np.ndarray) -> np.ndarray:
