@@ -84,7 +84,7 @@ class LookAhead:
             first = first or frame
             # A fit takes about a second, so a film of many cuts gets one for each stretch.
             due = len(self._starts) <= 2 + (frame.time - first.time) / SECONDS
-            if self._starts and due and self._subtractor.needs_start:
+            if self._starts and frame is not first and due and self._subtractor.needs_start:
                 held.appendleft(frame)
                 self._fit(coming())
                 held.popleft()

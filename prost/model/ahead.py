@@ -10,7 +10,7 @@ from prost.backends.interface import Array
 from prost.lowrank.batch import grpca
 from prost.model import start
 from prost.model.background import Model, convert
-from prost.model.clean import ALIKE, TILE, clean_picture, distance, tiles, unlikeness
+from prost.model.clean import TILE, clean_picture, distance, tiles, unlikeness
 from prost.model.images import find_levels, kind
 from prost.model.schedule import Look
 from prost.model.stretch import SAMPLES, Sampler, align, find_views
@@ -23,12 +23,9 @@ NOISE = 0.01  # x contrast: that of a good camera
 STRAY = 2.5  # x a place's usual distance from the background: further off is an object
 VISITS = 4  # a view that takes turns with the background this often is part of it
 MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
-OPEN = 4
-GR = 0
-CAP = 3
-FIRST = 20
-UNREST = 0.5
-AGE = 100
+OPENING = 4  # frames whose fitted background becomes the mean
+UNREST = 0.5  # x the standard deviation, as in a model that has run for long
+AGE = 100  # the model learns on as gently as after so many frames
 
 
 class Fit(NamedTuple):
@@ -44,7 +41,7 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     """Give a new model the state for the first of these checked images. There must be one."""
     grid, settings, backend = model.grid, model.settings, model.backend
     count = settings.batch_frames if settings.batch_frames >= LEAST_FRAMES else SAMPLES
-    sampler, kept = Sampler(min(count, 2 * SAMPLES, max(MOST_VALUES // grid.cells, 3))), {}
+    sampler, kept = Sampler(min(count, max(MOST_VALUES // grid.cells, 3))), {}
     for image in images:
         if model.levels is None or kind(image) != model.kind:
             model.levels, model.kind = find_levels(image) or model.levels, kind(image)
@@ -92,7 +89,7 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
         factors += change
         frames -= np.tensordot(coordinates, change, 1)
         seen = _shows_background(frames, inside)
-    mean = picture + np.tensordot(coordinates[:OPEN].mean(axis=0), factors, 1)
+    mean = picture + np.tensordot(coordinates[:OPENING].mean(axis=0), factors, 1)
     return Fit(mean, factors[1:], _covariance(frames, seen, rank), seen)
 
 
@@ -103,23 +100,14 @@ def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
         [[_size(now, 0 * now), _size(now, last)] for now, last in pairs]
     ).swapaxes(0, 1)
     # What stands still is not noise, however far it is from the background.
-    most = CAP * np.median(steps, axis=0)
+    most = STRAY * np.median(steps, axis=0)
     ordered = np.sort(np.where(inside, sizes, np.inf), axis=0)
-    middle = np.full_like(sizes[:1], min(len(sizes) // FIRST + 1, len(sizes) - 1), int)
+    middle = np.full_like(sizes[:1], min(len(sizes) // 20 + 1, len(sizes) - 1), int)
     for _ in range(3):
         usual = cv2.medianBlur(np.minimum(np.take_along_axis(ordered, middle, 0)[0], most), 5)
         seen = inside & (sizes < STRAY * usual + 2 * NOISE)
         middle = seen.sum(axis=0, keepdims=True) // 2
-    seen = np.stack([cv2.erode(each, np.ones((3, 3))) for each in seen.view(np.uint8)]).view(bool)
-    # Clouds and daylight come by small steps, an object by one large one.
-    if GR:
-        for later in range(len(seen) - 1, 0, -1):
-            seen[later - 1] |= (
-                seen[later]
-                & inside[later - 1]
-                & (cv2.dilate(steps[later], np.ones((5, 5))) < GR * NOISE)
-            )
-    return seen
+    return np.stack([cv2.erode(each, np.ones((3, 3))) for each in seen.view(np.uint8)]).view(bool)
 
 
 def _size(first: np.ndarray, second: np.ndarray) -> np.ndarray:

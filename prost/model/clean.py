@@ -14,8 +14,6 @@ CELLS = 160 * 120  # the size that the numbers below are for; larger frames are 
 TILE = 6  # cells; smaller than the gaps in a crowd, and large enough to have a texture
 ALIKE = 0.05  # pictures that differ by less show the same thing
 FAINT = 0.002  # weaker texture is rounding
-ST = 2
-PL = 3
 SPAN = 3  # cells across which a blurred outline makes its step
 # Costs, against that of a colour that no other frame has. Plain leaves agree in colour by chance,
 # but not in texture; and a thin outline must outweigh all the tiles inside it.
@@ -33,7 +31,7 @@ def clean_picture(frames: np.ndarray) -> np.ndarray:
     unlike = unlikeness(tones)
     rarity = np.sort(unlike)[..., 1:] @ (ranks / ranks.sum())
     changes = np.pad(unlike.diagonal(1, -2, -1), ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
-    steady = np.exp(-np.minimum(changes[..., 1:], changes[..., :-1]) / ST)
+    steady = np.exp(-np.minimum(changes[..., 1:], changes[..., :-1]) / 2)
     choice = _cheapest(rarity, seams)
     for _ in range(2):  # outlines are judged against a picture, and the first one is rough
         votes = tiles(_outlines(tones, _mosaic(tones, choice, TILE))).mean(axis=-1)
@@ -62,8 +60,8 @@ def correlations(frames: np.ndarray, size: int = TILE) -> np.ndarray:
 
 def unlikeness(frames: np.ndarray) -> np.ndarray:
     """For each tile and pair of frames, how they differ in colour and in texture."""
-    colour = _apart(tiles(frames))
-    return colour + TEXTURE * np.minimum(1 - correlations(frames).clip(min=0), PL * colour)
+    colour = _apart(tiles(frames))  # a bare wall has no texture, but agrees far better than leaves
+    return colour + TEXTURE * np.minimum(1 - correlations(frames).clip(min=0), 5 * colour)
 
 
 def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
