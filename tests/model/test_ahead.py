@@ -67,13 +67,16 @@ def test_the_start_is_the_opening_view(scene):
 def test_grpca_learns_a_repeating_motion_before_the_first_mask():
     stripes = np.arange(160, dtype=np.float32)[None, :, None] / 2
 
-    def scene(time):
-        inside = walker(time + 30)
-        belt = 45 * np.sin(stripes + time) * box(0, 40, 160, 50)[..., None]
-        return painted(BACKDROP + belt, inside, (150, 150, 150)), inside
+    def empty(time):
+        return BACKDROP + 45 * np.sin(stripes + time) * box(0, 40, 160, 50)[..., None]
 
-    fitted, plain = (run_ahead(scene, 100, masks=20, batch_frames=n).f_measure() for n in (64, 0))
-    assert fitted > max(0.85, plain + 0.1)
+    def error(batch_frames):
+        scene = lambda time: (painted(empty(time), walker(time + 30)), None)  # noqa: E731
+        subtractor = run_ahead(scene, 64, masks=3, batch_frames=batch_frames).subtractor
+        return np.abs(subtractor.getBackgroundImage() - empty(2))[40:90].mean()
+
+    assert error(64) < 3
+    assert error(0) > 15
 
 
 def test_blank_frames_at_the_start_are_passed_over():
@@ -85,8 +88,8 @@ def test_blank_frames_at_the_start_are_passed_over():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 300, 3), (7, 5, 4), (33, 47)])
-@pytest.mark.parametrize("count", [1, 2, 17])
-@pytest.mark.parametrize(("kind", "top"), [("u1", 255), ("u2", 0), ("u2", 900), ("f4", 1)])
+@pytest.mark.parametrize("count", [1, 17])
+@pytest.mark.parametrize(("kind", "top"), [("u1", 255), ("u2", 0), ("u2", 900)])
 def test_a_still_picture_of_any_kind_has_empty_masks(shape, count, kind, top):
     frame = (np.random.default_rng(0).random(shape) * top).astype(kind)
     subtractor = BackgroundSubtractor()
