@@ -11,7 +11,7 @@ import pytest
 from prost.errors import InputError, ProstError
 from prost.video.live_inputs import open_live
 from tests.live.cameras import wait_for
-from tests.live.conftest import camera, cleanup, no_proxy  # noqa: F401
+from tests.live.conftest import camera, cleanup, kernels, no_proxy  # noqa: F401
 from tests.streams.servers import FFMPEG, RATE, Sender, Web
 
 

@@ -21,6 +21,7 @@ from prost.video.streams.wire import Wire
 
 KEY_FRAME_PATIENCE = 3  # timeouts; a picture can only start at a key frame
 RESERVE_SECONDS = 0.1  # kept in hand against a burst that is late
+_LISTS = {"concat", "dash", "hls", "imf", "vobsub"}  # of further inputs, which may be lists again
 _BURSTY_FORMATS = ("mov", "matroska")  # they are sent a fragment at a time
 
 
@@ -43,6 +44,7 @@ def opened(
     """FFmpeg opens nothing else, and so no local file, unless ``options`` name the protocols."""
     options = {
         "protocol_whitelist": "none",
+        "format_whitelist": ",".join(av.formats_available - (_LISTS - {arguments.get("format")})),
         # Microseconds. It stops sooner, once it knows the size of the picture and the sound.
         "analyzeduration": str(round(min(request.timeout / 2, 5) * 1e6)),
         "fpsprobesize": "0",
@@ -116,5 +118,5 @@ def _fault(source: str | Wire) -> FeedError | None:
 
 def _cause(error: av.FFmpegError, source: str | Wire, since: float, timeout: float) -> FeedError:
     # FFmpeg reports a timeout under several names, "invalid data" among them.
-    timed_out = monotonic() - since >= timeout
+    timed_out = monotonic() - since >= timeout or isinstance(error, av.error.ExitError)
     return _fault(source) or (faults.silence(timeout) if timed_out else faults.of_ffmpeg(error))

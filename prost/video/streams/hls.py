@@ -25,6 +25,7 @@ _LONGEST_SEGMENT = 60  # seconds
 _OPTIONS = {
     "http_persistent": "0",  # these two work only with FFmpeg's own client
     "http_multiple": "0",
+    "max_reload": "1000",  # our timeout decides when a playlist has stalled
     "live_start_index": "-2",  # one segment to play, and one in reserve
 }
 
