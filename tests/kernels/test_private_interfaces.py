@@ -21,8 +21,9 @@ def test_numba():
 import numba.core.cpu, numba.core.event, numpy
 options = numba.core.cpu.CPUTargetOptions
 del next(base for base in options.__mro__ if "_nrt" in vars(base))._nrt
-del numba.core.event.Listener
+listener = vars(numba.core.event).pop("Listener")
 from prost_kernels.cpu import jit
+numba.core.event.Listener = listener  # which this Numba itself needs
 print(jit.numba.njit(**jit._OPTIONS)(lambda values: values[1:].sum())(numpy.arange(4)))
 """)
     assert output == "6\n"
