@@ -82,7 +82,7 @@ class Outbox:
             with self._changed:
                 if self._closed:
                     return
-                self._report(failure and str(failure))
+                self._report(None if failure is None else str(failure))
                 if failure is None:
                     self._waiting.popleft()
                     self.delivered += 1
