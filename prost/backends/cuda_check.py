@@ -1,17 +1,20 @@
-"""A trial of the GPU against the CPU, on one made-up frame that goes through every stage."""
+"""A trial of the GPU against the CPU, on made-up frames and weights that go through every stage."""
 
 import logging
 
 import numpy as np
 
 from prost.backends.cpu import CpuBackend
-from prost.backends.interface import Backend, Grid, Levels, Sample, State, Tuning
-from prost.config import load_settings
-from prost_kernels.constants import REACH, RUN
+from prost.backends.interface import Backend, Grid, Levels, State, Tuning, state_shapes
+from prost_kernels.constants import RUN, SHADOW
+from prost_kernels.network import LAYERS
 
-_GRID = Grid(119, 143, 3)
-_LEVELS = Levels(0.0, 255.0, 0.0, 1.0)
+_GRID, _RANK, _LEVELS = Grid(119, 143, 3), 4, Levels(0.0, 255.0, 0.0, 1.0)
 _TOLERANCE = 0.01  # of an array's mean size; rounding may tip a cell on an outline
+_TUNING = Tuning(*[1.0] * len(Tuning._fields))._replace(
+    **_LEVELS._asdict(), brightness=0.5, p=0.25, mu=0.01, least_variance=1e-3, step=5e-3,
+    floor=0.03, bias=0.0, shadow=SHADOW, rate=0.1, unrest_rate=0.1, hold=100.0, detail_row=0.0,
+)  # fmt: skip
 
 
 def disagreement(backend: Backend) -> str | None:
@@ -25,46 +28,24 @@ def disagreement(backend: Backend) -> str | None:
 
 
 def _trial(backend: Backend) -> dict[str, np.ndarray]:
-    grid, settings, random = _GRID, load_settings("default", {}), np.random.default_rng(0)
-    scene = random.uniform(0.3, 0.7, (3, grid.rows, grid.columns))
-    view = np.roll(scene, (1, 2), (1, 2)) + random.normal(0, 0.01, scene.shape)  # a shaken camera
-    view[:, 10:24, 12:26] = np.reshape((0.1, 0.1, 0.9), (3, 1, 1))  # an object
-    pixels = (255 * view).repeat(grid.factor, 1).repeat(grid.factor, 2).transpose(1, 2, 0)
-    image = np.ascontiguousarray(pixels[: grid.height, : grid.width], np.uint8)
-
-    shapes = State.shapes(grid.cells, settings.rank)
-    arrays = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
-    arrays["mean"][:] = arrays["background"][:] = scene.reshape(3, -1)
-    arrays["basis"][:] = random.normal(0, scene.size**-0.5, shapes["basis"])
-    arrays["free"][:], arrays["unrest"][:] = 1, 0.005
-    state = State(**{name: backend.upload(array) for name, array in arrays.items()})
-    cells = np.arange(grid.cells, dtype=np.int32)
-    inner = cells.reshape(grid.rows, -1)[REACH + 1 : -REACH - 1, REACH + 1 : -REACH - 1]
-    stages = backend.stages(grid, settings.rank, Sample(cells[:: 2 * RUN].copy(), inner.flatten()))
-    tuning = Tuning(
-        settings=settings,
-        levels=_LEVELS,
-        learning=True,
-        contrast=1.0,
-        darkest=0.0,
-        greyness=0.0,
-        floor=settings.noise_floor,
-        bias=3.6,
-        seed_cells=6.0,
-        mu=settings.mu,
-        prior_weight=0.02,
-        fit_steps=2,
-        least_variance=settings.noise_floor**2,
-        step=settings.step_init,
-        rate=0.1,
-        unrest_rate=0.1,
-        patience=100.0,
-        hold=100.0,
-        snap=True,
-    )
-    stages.shrink(image, _LEVELS)
-    for stage in (stages.align, stages.track, stages.decide, stages.learn):
-        stage(state, tuning)
-    mask, report = stages.finish(state, tuning)
-    results = {name: backend.download(array) for name, array in vars(state).items()}
-    return {"mask": mask.astype(np.float32), "report": np.array(report), **results}
+    grid, random = _GRID, np.random.default_rng(0)
+    shapes = state_shapes(grid, _RANK)
+    arrays = {name: random.uniform(0, 0.01, shape) for name, shape in shapes.items()}
+    arrays["mean"], arrays["free"] = random.uniform(0.3, 0.7, shapes["mean"]), 1 - arrays["free"]
+    arrays["turn"][2, 1:] = 0  # as in every model
+    types = {name: np.int8 if name == "detail" else np.float32 for name in arrays}
+    state = State(**{name: backend.upload(arrays[name].astype(types[name])) for name in arrays})
+    weights = [random.normal(0, (2 / layer.shape[1]) ** 0.5, layer.shape) for layer in LAYERS]
+    runs = np.arange(0, grid.cells, 2 * RUN, dtype=np.int32)
+    stages = backend.stages(grid, _RANK, runs, [[matrix.astype(np.float32) for matrix in weights]])
+    scene = arrays["mean"].T.reshape(grid.rows, grid.columns, 3).repeat(3, 0).repeat(3, 1)
+    for left in 30, 50:  # the second frame replays the graph of the first
+        image = random.normal(240 * scene[: grid.height, : grid.width], 4).astype(np.uint8)
+        image[30:70, left : left + 40] = 20, 20, 230
+        stages.shrink(image, _LEVELS)
+        stages.track(state, _TUNING, None)
+        stages.decide(state, _TUNING)
+        stages.learn(state, _TUNING)
+        mask, report = stages.finish(state, _TUNING)
+    results = {"mask": mask, "report": report, **State(*map(backend.download, state))._asdict()}
+    return {name: np.array(values, np.float32) for name, values in results.items()}

@@ -12,6 +12,7 @@ import tempfile
 from types import SimpleNamespace
 
 import numpy as np
+import torch
 import triton
 from triton.backends.compiler import GPUTarget
 
@@ -50,27 +51,28 @@ def compile_all(capability):
                 "kernel": kernel.__name__,
                 "phase": phase,
                 "threads": 32 * compiled.metadata.num_warps,
-                "block": cuda.BLOCK,
+                "chunk": cuda.CHUNK,
                 "shared": compiled.metadata.shared,
                 "atomics": re.findall(r"\b(?:atom|red)\.\S+", compiled.asm["ptx"]),
+                "tensor cores": "mma." in compiled.asm["ptx"],
                 **resources(compiled),
             }
 
     def launch(shape, kind="uint8", preset="default", **changes):
         model = Model(shape, load_settings(preset, changes), cuda.CudaBackend("cpu"))
-        model._react = lambda mask, report: False  # no kernel runs, so the report is noise
-        for rate in (-1, -1, 0, 0.5):
+        for rate in -1, 0:
             model.apply(np.ones(shape, kind), rate)
 
     triton.JITFunction.run = compile_only
-    for preset in preset_names():
-        launch((96, 128, 3), preset=preset)
-    launch((96, 128, 3), "uint16")
-    launch((96, 128, 3), "float32")
-    launch((96, 128, 3), rank=64)
+    torch.empty = torch.zeros  # no kernel runs, and the report must not be noise
+    launch((96, 128, 3))
+    launch((96, 128, 3), preset="thesis")
     phase = "again"
-    for shape in (1, 1, 1), (1, 17, 4), (37, 51, 3), (2160, 3840, 3):
-        launch(shape, rank=1, ghost_frames=1, fit_light=False, object_colours=False)
+    for preset in preset_names():
+        launch((37, 51, 3), "uint16", preset)
+    for shape in (1, 1, 1), (1, 17, 4), (1080, 1920, 3):
+        launch(shape, "float32", rank=1, fit_light=False, mark_shadows=True)
+    launch((96, 128, 3), rank=64)
     return list(entries.values())
 
 

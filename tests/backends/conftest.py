@@ -7,7 +7,7 @@ from importlib.util import find_spec
 import pytest
 import torch
 
-from prost import backends, subtractor
+from prost.backends.reference.stages import TorchBackend
 
 GPU = torch.cuda.is_available()
 if not GPU:
@@ -59,20 +59,14 @@ def _quick_interpreter(monkeypatch):
 def large_programs(cuda, monkeypatch):
     """The interpreter's time goes by the number of programs, not by their size."""
     if not GPU:
-        monkeypatch.setattr("prost.backends.cuda.BLOCK", 2048)
-        monkeypatch.setattr("prost.backends.cuda.TILE", 2**17)
+        monkeypatch.setattr("prost.backends.cuda.CHUNK", 2048)
+        monkeypatch.setattr("prost.backends.cuda.DEPTH", 128)
 
 
 @pytest.fixture(params=["torch", "cuda", *["torch on the GPU"] * GPU])
-def other(request, monkeypatch):
-    """The arguments that choose a backend other than cpu."""
+def other(request):
+    """A backend other than cpu."""
     if request.param != "cuda":
-        return {"backend": "torch", "device": "cpu" if request.param == "torch" else "cuda"}
+        return TorchBackend("cpu" if request.param == "torch" else "cuda")
     request.getfixturevalue("large_programs")
-    backend = request.getfixturevalue("cuda")
-
-    def choose(name, device):
-        return backend if name == "cuda" else backends.choose_backend(name, device)
-
-    monkeypatch.setattr(subtractor, "choose_backend", choose)
-    return {"backend": "cuda"}
+    return request.getfixturevalue("cuda")

@@ -78,7 +78,7 @@ def crash(*arguments):
     ("stage", "fault", "reason"),
     [
         ("shrink", crash, "RuntimeError: Failed to find C compiler"),
-        ("align", lambda *arguments: None, "mask differed"),
+        ("decide", lambda *arguments: None, "mask differed"),
         ("learn", lambda stages, state, tuning: state.mean.fill_(torch.nan), "differed"),
     ],
 )

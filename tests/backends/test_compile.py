@@ -42,16 +42,17 @@ def test_every_kernel_compiles(compilations, capability):
     assert {entry["kernel"] for entry in entries} == set(defined)
     for entry in entries:
         assert entry["phase"] == "first", f"another size or setting compiles anew: {entry}"
-        assert entry["threads"] == entry["block"], f"a thread must own one cell: {entry}"
+        assert entry["threads"] == entry["chunk"], f"a thread must own one item: {entry}"
         assert entry["shared"] <= SHARED_BYTES, entry
         assert entry["stack"] <= 64, f"registers spill: {entry}"  # the sine needs a few words
-        assert not any(re.search(r"\.b?f\d\d", name) for name in entry["atomics"]), entry
+        assert not entry["atomics"], f"the order of programs would matter: {entry}"
+        assert not entry["tensor cores"], f"they round to ten bits: {entry}"
 
 
 def test_changed_constants_renew_the_cache():
     program = """
-from prost_kernels.cuda import jit, blobs
+from prost_kernels.cuda import jit, learning
 for jit._VERSION in 1, 2:
-    print(jit.kernel(blobs.mark.fn).cache_key)
+    print(jit.kernel(learning.learn.fn).cache_key)
 """
     assert len(set(python("-c", program).splitlines())) == 2

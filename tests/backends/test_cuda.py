@@ -1,44 +1,22 @@
 """What only the cuda backend promises, with the sizes of program that a GPU gets."""
 
+import contextlib
+import logging
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
-from prost.backends.reference.planes import blob_sums
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from prost.backends.cpu import CpuBackend
 from prost.backends.interface import Grid
-from prost.config import load_settings
+from prost.config import load_settings, preset_names
 from prost.model.background import Model, convert
-from prost.model.start import choose_sample
-from prost_kernels.constants import Report
-from tests import scenes
+from prost_kernels.records import Report
+from tests.backends.clutter import assert_agree, clutter, make_stages, outcome, send
 
-SHAPE = 35, 37  # just large enough for the search for a shift
-
-
-def hand_over(backend, shape=SHAPE, preset="default"):
-    """A model that has learned on the CPU, its twin on ``backend``, and the next frame."""
-    backdrop = scenes.texture(0, *shape)
-
-    def scene(time):
-        picture = scenes.painted(backdrop, scenes.box(3, 2, 9, 8, shape) & (time > 8))
-        return scenes.shifted(picture, *[2, -1] * np.array(time == 14)), None
-
-    *frames, last = (frame for frame, _ in scenes.shoot(scene, 15))
-    settings = load_settings(preset, {"batch_frames": 0, "rank": 2, "ghost_frames": 2})
-    cpu, twin = (Model(last.shape, settings, b) for b in (CpuBackend(), backend))
-    for frame in frames:
-        cpu.apply(frame, -1)
-    twin.state = convert(cpu.state, backend.upload)
-    twin.age, twin.kind, twin.levels = cpu.age, cpu.kind, cpu.levels
-    twin.look = type(cpu.look)(**vars(cpu.look))
-    return cpu, twin, last
-
-
-def outcome(model, frame):
-    mask, _ = model.apply(frame, -1)
-    return {"mask": mask, **vars(convert(model.state, model.backend.download))}
+TINY = Grid(13, 11, 2)
 
 
 def run_backwards(interpreter, monkeypatch):
@@ -50,20 +28,21 @@ def run_backwards(interpreter, monkeypatch):
 
 
 def check_bounds(interpreter, monkeypatch):
-    """Each access must stay within one of the arrays that its launch was given."""
+    """Each access must stay within one of the arrays of its frame."""
     from prost.backends.cuda import CudaStages
 
-    builder, launch, spans = interpreter.interpreter_builder, CudaStages._launch, []
+    builder, run, spans = interpreter.interpreter_builder, CudaStages._run, []
 
-    def noting(stages, kernel, programs, *arguments, **constants):
-        spans[:] = [(a.data_ptr(), a.nbytes) for a in arguments if isinstance(a, torch.Tensor)]
-        launch(stages, kernel, programs, *arguments, **constants)
+    def noting(stages, arrays, tuning):
+        known = [*arrays, *stages._work, *(array for layer in stages._layers for array in layer)]
+        spans[:] = [(array.data_ptr(), array.nbytes) for array in known]
+        run(stages, arrays, tuning)
 
-    def guard(name, pointers, mask):
+    def guard(name, mask):
         access = getattr(builder, name)
 
         def guarded(*arguments, **options):
-            used = arguments[pointers].data[arguments[mask].data.astype(bool)]
+            used = arguments[0].data[arguments[mask].data.astype(bool)]
             if used.size:
                 low, high = int(used.min()), int(used.max())
                 assert any(start <= low and high < start + size for start, size in spans)
@@ -71,52 +50,130 @@ def check_bounds(interpreter, monkeypatch):
 
         monkeypatch.setattr(builder, name, guarded)
 
-    monkeypatch.setattr(CudaStages, "_launch", noting)
-    guard("create_masked_load", 0, 1)
-    guard("create_masked_store", 0, 2)
-    guard("create_atomic_rmw", 1, 3)
+    monkeypatch.setattr(CudaStages, "_run", noting)
+    guard("create_masked_load", 1)
+    guard("create_masked_store", 2)
 
 
-def test_many_programs_agree_with_the_cpu_and_repeat_in_any_order(cuda, request, monkeypatch):
+@pytest.mark.parametrize("preset", ["default", "thesis"])
+def test_many_programs_agree_with_the_cpu_and_repeat_in_any_order(
+    cuda, request, monkeypatch, preset
+):
     """A program that read what another writes would give itself away when the order changes."""
-    cpu, twin, frame = hand_over(cuda)
-    expected, first = outcome(cpu, frame), outcome(twin, frame)
-    assert cpu.watch.last_shift == [-1, 2] and expected["mask"].any()
-    for name, values in expected.items():
-        np.testing.assert_allclose(first[name], values, atol=2e-3 * values.max(), err_msg=name)
+    case = clutter(Grid(25, 37, 2), preset, hinted=True, rank=2, mark_shadows=True)
+    first = outcome(cuda, case)
+    assert_agree(first, outcome(CpuBackend(), case))
     if cuda.device.type == "cpu":
         run_backwards(request.getfixturevalue("interpreter"), monkeypatch)
         check_bounds(request.getfixturevalue("interpreter"), monkeypatch)
-    np.testing.assert_equal(outcome(*hand_over(cuda)[1:]), first)
+    np.testing.assert_equal(outcome(cuda, case), first)
 
 
-@pytest.mark.parametrize(("shape", "preset"), [((1, 1), "default"), ((13, 11), "thesis")])
-def test_small_frames_stay_in_bounds(cuda, interpreter, monkeypatch, shape, preset):
+def test_a_large_grid_takes_many_rounds_of_each_loop(cuda, monkeypatch):
+    """Here the coarse layers, the nodes and the sums of the programs each fill several chunks."""
+    if cuda.device.type == "cpu":
+        monkeypatch.setattr("prost.backends.cuda.CHUNK", 64)
+        monkeypatch.setattr("prost.backends.cuda.DEPTH", 128)
+    case = clutter(Grid(1, 530, 1), rank=5)
+    assert_agree(outcome(cuda, case), outcome(CpuBackend(), case))
+
+
+def test_one_pixel_stays_in_bounds(cuda, interpreter, monkeypatch):
     check_bounds(interpreter, monkeypatch)
-    cpu, twin, frame = hand_over(cuda, shape, preset)
-    assert (outcome(twin, frame)["mask"] == outcome(cpu, frame)["mask"]).all()
+    case = clutter(Grid(1, 1, 1), views=2, recode=lambda image: image[..., :1])
+    assert_agree(outcome(cuda, case), outcome(CpuBackend(), case))
 
 
-def snake(rows, columns):
-    """One blob, whose parts are joined at alternate ends."""
-    member = np.zeros((rows, columns), bool)
-    member[:, ::2] = member[0, 1::4] = member[-1, 3::4] = True
-    return member
+@pytest.fixture
+def gpu(interpreter, monkeypatch):
+    """A stand-in for graphs, which like CUDA's replay the arguments of the capture.
+
+    ``events`` lists what the host asks for. With ``idle`` no kernel runs, and ``fault`` names the
+    step of a capture that fails.
+    """
+    gpu = SimpleNamespace(events=[], capturing=None, idle=False, fault=None)
+    run = interpreter.InterpretedFunction.run
+
+    def step(name):
+        if gpu.fault == name:
+            raise RuntimeError("CUDA error: operation not permitted when stream is capturing")
+
+    def launch(kernel, *arguments, **options):
+        def call():
+            return gpu.idle or run(kernel, *arguments, **options)
+
+        if gpu.capturing is None:
+            gpu.events.append("launch")
+            call()
+        else:
+            step("launch")
+            gpu.capturing.append(call)
+
+    class Graph:
+        def capture_begin(self, capture_error_mode):
+            step("begin")
+            gpu.events.append("capture")
+            self.calls = gpu.capturing = []
+
+        def capture_end(self):
+            gpu.capturing = None
+            step("end")
+
+        def replay(self):
+            gpu.events.append("replay")
+            for call in self.calls:
+                call()
+
+    monkeypatch.setattr(interpreter.InterpretedFunction, "run", launch)
+    monkeypatch.setattr(torch.cuda, "CUDAGraph", Graph)
+    monkeypatch.setattr(torch.cuda, "Stream", lambda: None)
+    monkeypatch.setattr(torch.cuda, "stream", contextlib.nullcontext)
+    return gpu
 
 
-@pytest.mark.parametrize(
-    "member",
-    [snake(14, 31), np.random.default_rng(0).random((25, 31)) < 0.6, np.ones((2, 300), bool)],
-    ids=["snake", "noise", "full"],
-)
-def test_blob_sums(cuda, member):
-    grid = Grid(*member.shape, 1)
-    values = np.random.default_rng(1).integers(-9999, 9999, member.shape).astype(np.float32) / 64
-    stages = cuda.stages(grid, 0, choose_sample(grid, 0, 0))
-    stages._blob_sums(cuda.upload(member.astype(np.float32)), cuda.upload(values))
-    roots, sums = cuda.download(stages._blobs), cuda.download(stages._sums)[0] / 4096
-    expected = blob_sums(torch.from_numpy(member), torch.from_numpy(values)).numpy()
-    np.testing.assert_array_equal(np.where(roots >= 0, sums[roots], 0), expected.ravel())
+@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("grid", [TINY, Grid(360, 640, 4)], ids=["tiny", "large"])
+def test_a_frame_takes_at_most_15_launches(cuda, gpu, preset, grid):
+    gpu.idle = True
+    outcome(cuda, clutter(grid, preset, hinted=True))
+    assert 0 < gpu.events.count("launch") <= 15
+
+
+def test_one_graph_serves_another_state_image_and_tuning(cuda, large_programs, gpu):
+    first = clutter(TINY)
+    stages = make_stages(cuda, first)
+    outcome(cuda, first, stages)
+    gpu.events.clear()
+    changes = {"fit_light": False, "mark_shadows": True, "sensitivity": 0.7}
+    second = clutter(
+        TINY, seed=1, hinted=True, recode=lambda image: image * np.uint16(257), **changes
+    )
+    assert_agree(outcome(cuda, second, stages), outcome(CpuBackend(), second))
+    assert gpu.events == ["replay"]
+
+
+def test_a_model_captures_each_kind_of_frame_once(cuda, gpu, monkeypatch):
+    gpu.idle = True
+    monkeypatch.setattr(torch, "empty", torch.zeros)  # no kernel writes the report
+    image = clutter(TINY).image
+    model = Model(image.shape, load_settings("default", {"scene_changes": False}), cuda)
+    for _ in range(2):
+        gpu.events.clear()
+        for rate in 1, -1, -1, 0, 0.5, 0:
+            model.apply(image, rate)
+    assert set(gpu.events) == {"replay"}
+
+
+@pytest.mark.parametrize("fault", ["begin", "launch", "end"])
+def test_plain_launches_take_over_if_capture_fails(cuda, large_programs, gpu, caplog, fault):
+    case, gpu.fault, gpu.idle = clutter(TINY), fault, True
+    stages = make_stages(cuda, case)
+    with caplog.at_level(logging.INFO, "prost"):
+        outcome(cuda, case, stages)
+        gpu.events, gpu.idle = [], False
+        assert_agree(outcome(cuda, case, stages), outcome(CpuBackend(), case))
+    assert set(gpu.events) == {"launch"} and gpu.capturing is None
+    assert caplog.text.count("without a CUDA graph") == 1
 
 
 class Operations(TorchDispatchMode):
@@ -130,29 +187,29 @@ class Operations(TorchDispatchMode):
 
 
 @pytest.mark.parametrize("tensor", [False, True], ids=["array", "tensor"])
-def test_one_transfer_each_way_and_only_launches_between(cuda, monkeypatch, tensor):
-    _, model, frame = hand_over(cuda)
-    image = cuda.upload(frame) if tensor else frame
-    events, send = [], model.stages._send
-
-    def download(array):
-        events.append(("down", array.nbytes))
-        return np.zeros(array.shape, str(array.dtype).removeprefix("torch."))
-
-    monkeypatch.setattr(model.stages, "_launch", lambda *_, **__: events.append("launch"))
-    monkeypatch.setattr(model.stages, "_send", lambda i: events.append("up") or send(i))
-    monkeypatch.setattr(cuda, "upload", lambda values: events.append("up"))
-    monkeypatch.setattr(cuda, "download", download)
+def test_a_frame_is_uploads_one_replay_and_one_download(cuda, gpu, monkeypatch, tensor):
+    case, gpu.idle = clutter(TINY), True
+    case = case._replace(image=cuda.upload(case.image)) if tensor else case
+    stages, state = make_stages(cuda, case), convert(case.state, cuda.upload)
+    send(stages, case, state)
+    gpu.events, upload, download = [], stages._send, cuda.download
+    monkeypatch.setattr(stages, "_send", lambda *a: gpu.events.append("up") or upload(*a))
+    monkeypatch.setattr(cuda, "upload", lambda values: gpu.events.append("up and wait"))
+    monkeypatch.setattr(cuda, "download", lambda a: gpu.events.append(a.nbytes) or download(a))
     with Operations() as operations:
-        model.apply(image, -1)
-    size = 4 * len(Report) + (0 if tensor else frame[..., 0].size)
-    assert events == ["up"] * (not tensor) + ["launch"] * events.count("launch") + [("down", size)]
-    # PyTorch only allocates and makes views: it neither computes nor reads a value back.
-    allowed = {"empty", "view", "slice", "unbind", "detach"}
-    assert operations.names <= allowed | ({"_to_copy"} if not tensor else set())
+        send(stages, case, state)
+    size = 4 * len(Report) + (0 if tensor else TINY.height * TINY.width)
+    assert gpu.events == ["up"] * (1 if tensor else 2) + ["replay", size]
+    # PyTorch only allocates, copies and makes views: it neither computes nor reads a value back.
+    assert operations.names <= {"empty", "empty_like", "copy_", "view", "slice", "detach"}
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="no GPU")
-def test_4k_frames(cuda):
-    cpu, twin, frame = hand_over(cuda, (2160, 3840))
-    np.testing.assert_allclose(outcome(twin, frame)["mean"], outcome(cpu, frame)["mean"], atol=1e-3)
+def test_4k_frames_on_a_real_graph(cuda, caplog):
+    case = clutter(Grid(2160, 3840, 6), views=4)
+    stages = make_stages(cuda, case)
+    with caplog.at_level(logging.INFO, "prost"):
+        first = outcome(cuda, case, stages)
+    assert "without a CUDA graph" not in caplog.text
+    assert_agree(first, outcome(CpuBackend(), case))
+    np.testing.assert_equal(outcome(cuda, case, stages), first)

@@ -1,169 +1,258 @@
-"""The subspace tracker. ``RANK`` and ``WIDTH`` are powers of two, and rows beyond use are masked.
+"""The field of gain and the subspace tracker: ``prost/backends/reference/tracker.py``."""
 
-The sample is a matrix with a row for each unknown, then one for the target and one for the trust.
-The system has a row for each unknown, with the right-hand side after the last coefficient.
-"""
+from typing import Any
 
 import triton
 import triton.language as tl
 
 from prost_kernels import constants as k
-from prost_kernels.cuda.jit import Tensor, add_up, kernel, pick
+from prost_kernels import records
+from prost_kernels.cuda.jit import (
+    Scratch,
+    Sizes,
+    Tensor,
+    between,
+    clip,
+    interpolate,
+    kernel,
+    locate,
+    nearest,
+    unpack,
+)  # fmt: skip
+from prost_kernels.records import Report, State, Tuning
 
-
-@triton.jit
-def _turned(
-    basis: Tensor, gradient: Tensor, turn: Tensor, at: Tensor, rank: int, size: int,
-    RANK: tl.constexpr,
-) -> Tensor:  # fmt: skip
-    """The columns ``at`` of the basis, after the geodesic step that is due."""
-    j = tl.arange(0, RANK)[:, None]
-    stride = tl.maximum(rank, 1)
-    tile = tl.load(basis + j * size + at[None, :], j < rank, 0.0)
-    towards = tl.sum(tl.load(turn + stride + j, j < rank, 0.0) * tile, 0)
-    towards += tl.load(turn + 2 * stride) * tl.load(gradient + at)
-    return tile + tl.load(turn + j, j < rank, 0.0) * towards[None, :]
-
-
-@triton.jit
-def _power(x: Tensor, exponent: float) -> Tensor:
-    return tl.exp2(tl.log2(x) * exponent)
-
-
-@kernel
-def gather_sample(
-    frame: Tensor, mean: Tensor, basis: Tensor, gradient: Tensor, turn: Tensor, free: Tensor,
-    rank: int, cells: int, least_weight: float, sampled: Tensor, count: int, unknowns: int,
-    sample: Tensor, RANK: tl.constexpr, CHUNK: tl.constexpr,
-) -> None:  # fmt: skip
-    """``sampled`` holds ``count`` indices into a whole frame of three planes."""
-    i = tl.program_id(0) * CHUNK + tl.arange(0, CHUNK)
-    live = i < count
-    at = tl.load(sampled + i, live, 0)
-    j = tl.arange(0, RANK)[:, None]
-    tile = _turned(basis, gradient, turn, at, rank, 3 * cells, RANK)
-    tl.store(sample + j * count + i[None, :], tile, (j < rank) & live[None, :])
-    level = tl.load(mean + at)
-    if unknowns > rank:
-        for channel in tl.static_range(3):
-            gain = tl.where(at // cells == channel, level, 0.0)
-            tl.store(sample + (rank + channel) * count + i, gain, live)
-        tl.store(sample + (rank + 3) * count + i, 1.0, live)
-    tl.store(sample + unknowns * count + i, tl.load(frame + at) - level, live)
-    trust = tl.maximum(tl.load(free + at % cells), least_weight)
-    tl.store(sample + (unknowns + 1) * count + i, trust, live)
+AREA = tl.constexpr(k.BLOCK**2)
+WIDTH = tl.constexpr(128)  # holds a number for each unknown of the highest rank
+SIDE = tl.constexpr(32)  # of the tiles in which the system is made
+REPORTED, REPORT_ROWS = tl.constexpr(len(Report)), tl.constexpr(records.REPORT_ROWS)
 
 
 @kernel
-def normal_equations(
-    sample: Tensor, count: int, coordinates: Tensor, unknowns: int, rank: int, p: float, mu: float,
-    prior: float, system: Tensor, WIDTH: tl.constexpr, CHUNK: tl.constexpr,
-) -> None:  # fmt: skip
-    """Each program makes one row of the reweighted least-squares system."""
-    row, j = tl.program_id(0), tl.arange(0, WIDTH)
-    # With -1 for the target's row, the product with the sample is the residual, negated.
-    factors = tl.load(coordinates + j, j < unknowns, -1.0)[:, None]
-    total = tl.full((WIDTH, CHUNK), 0, tl.float32)
+def survey(work: Scratch, CHUNK: tl.constexpr) -> None:
+    """Apply the hints, and sum up what each block of cells says of the field."""
+    s, ends, n, t = unpack(work)
+    node, i, j, exists = locate(tl.program_id(0), n.node_rows, n.node_columns, CHUNK // AREA)
+    y = k.BLOCK * i[:, None] + tl.arange(0, AREA)[None, :] // k.BLOCK
+    x = k.BLOCK * j[:, None] + tl.arange(0, AREA)[None, :] % k.BLOCK
+    cell, inside = nearest(y, x, n.rows, n.columns), (y < n.rows) & (x < n.columns)
+    hint, light = tl.load(ends.hints + cell), s.coordinates + n.rank
+    tl.store(s.free + cell, 0.0, hint != 0)  # a thread that repeats a cell stores the same
+    sampled, field = inside & (y % k.FIELD_ROWS == 0), tl.load(s.field + cell)
+    trust = tl.load(s.free + cell, sampled & (hint == 0), 0.0)
+    level = tl.full(cell.shape, 0, tl.float32)
+    seen = level
+    for channel in tl.static_range(3):
+        at = channel * n.cells + cell
+        tl.store(work.frame + at, tl.load(s.background + at, hint < 0), hint < 0)
+        mean, frame = tl.load(s.mean + at), tl.load(work.frame + at, hint == 0, 0.0)
+        level += mean * (1.0 + tl.load(light + channel))
+        seen += frame - tl.load(light + 3)
+        trust = tl.where(tl.maximum(mean, frame) < t.white - k.CLIPPED, trust, 0.0)
+    residual = seen - level * (1.0 + field)
+    misfit = residual / (3 * k.FIELD_SCALE * t.contrast)
+    unit = 3 * k.BLOCK * (tl.abs(t.brightness) + 0.02)
+    trust *= k.FIELD_ROWS * level / ((1.0 + misfit * misfit) * unit * unit)
+    old = tl.sum(tl.where(sampled, field, 0.0), 1) / tl.sum(sampled.to(tl.float32), 1)
+    sums = tl.sum(trust * level, 1), tl.sum(trust * residual, 1), old
+    for plane in tl.static_range(3):
+        tl.store(work.nodes + plane * n.node_rows * n.node_columns + node, sums[plane], exists)
+
+
+@triton.jit
+def _relax(nodes: Tensor, rows: int, columns: int, CHUNK: tl.constexpr) -> None:
+    """Jacobi's sweeps over the membrane."""
+    count, weights = rows * columns, tl.full((CHUNK,), 0, tl.float32)
+    pulls = weights
     for start in range(0, count, CHUNK):
-        i = start + tl.arange(0, CHUNK)
-        live = i < count
-        used = (j[:, None] <= unknowns) & live[None, :]
-        tile = tl.load(sample + j[:, None] * count + i[None, :], used, 0.0)
-        residual = tl.sum(factors * tile, 0)
-        weight = tl.load(sample + (unknowns + 1) * count + i, live, 0.0)
-        weight *= _power(residual * residual / mu + 1.0, p * 0.5 - 1.0)
-        total += tile * (weight * tl.load(sample + row * count + i, live, 0.0))[None, :]
-    line = tl.sum(total, 1).to(tl.float64)
-    diagonal = line + tl.where(row < rank, prior, 0.0)
-    diagonal += tl.where(row == rank + 3, k.OFFSET_PRIOR, 0.0) * line
-    line = tl.where(j == row, diagonal + k.RIDGE * (1.0 + diagonal), line)
-    tl.store(system + row * WIDTH + j, line)
+        at = start + tl.arange(0, CHUNK)
+        weights += tl.load(nodes + at, at < count, 0.0)
+        pulls += tl.load(nodes + count + at, at < count, 0.0)
+    shared = tl.sum(pulls, 0) / (tl.sum(weights, 0) + k.SLACK)
+    for sweep in range(k.SWEEPS):
+        last = nodes + (2 + sweep) * count
+        for start in range(0, count, CHUNK):
+            at, y, x, live = locate(start // CHUNK, rows, columns, CHUNK)
+            weight, old = tl.load(nodes + at), tl.load(nodes + 2 * count + at)
+            pull = tl.load(nodes + count + at) + weight * (old - shared)
+            for step in tl.static_range(-1, 2, 2):
+                pull += k.STIFFNESS * tl.load(last + nearest(y + step, x, rows, columns))
+                pull += k.STIFFNESS * tl.load(last + nearest(y, x + step, rows, columns))
+            tl.store(last + count + at, pull / (weight + 4 * k.STIFFNESS + k.SLACK), live)
+        tl.debug_barrier()
+
+
+@triton.jit
+def _field(work: Scratch, cell: Tensor, s: State, n: Sizes, t: Tuning) -> Tensor:
+    if t.fit_light > 0:
+        nodes = work.nodes + (2 + k.SWEEPS) * n.node_rows * n.node_columns
+        y, x = cell // n.columns, cell % n.columns
+        field = interpolate(nodes, *between(y, x, k.BLOCK, n.node_rows, n.node_columns))
+    else:
+        field = tl.load(s.field + cell)
+    return field
+
+
+@triton.jit
+def _turn(at: Tensor, live: Tensor, target: Tensor, pitch: int, s: State, n: Sizes) -> None:
+    """Store the basis's columns ``at``, after the step that is due, in rows from ``target``."""
+    towards = tl.load(s.turn + 2 * tl.maximum(n.rank, 1)) * tl.load(s.gradient + at)
+    for j in range(n.rank):
+        towards += tl.load(s.turn + n.rank + j) * tl.load(s.basis + j * 3 * n.cells + at)
+    for j in range(n.rank):
+        turned = tl.load(s.basis + j * 3 * n.cells + at) + tl.load(s.turn + j) * towards
+        tl.store(target + j * pitch, turned, live)
+
+
+@triton.jit
+def _reweighting(square: Tensor, p: float) -> Tensor:
+    return tl.exp2(tl.log2(square) * (0.5 * p - 1.0))
 
 
 @kernel
-def solve(
-    system: Tensor, unknowns: int, coordinates: Tensor, WIDTH: tl.constexpr, ROWS: tl.constexpr
-) -> None:
-    """Gauss-Jordan elimination by one program. The ridge makes the search for a pivot needless.
+def fit(work: Scratch, CHUNK: tl.constexpr, DEPTH: tl.constexpr) -> None:
+    """One program fits the field's nodes, and then the coordinates on the sample."""
+    s, _ends, n, t = unpack(work)
+    count, unknowns = n.samples, n.rank + k.LIGHT * t.fit_light.to(tl.int32)
+    weights, design = work.sample + count, work.sample + 2 * count
+    if t.fit_light > 0:
+        _relax(work.nodes, n.node_rows, n.node_columns, CHUNK)
+    for start in range(0, count, CHUNK):
+        i, _y, _x, live = locate(start // CHUNK, 1, count, CHUNK)
+        at = tl.load(work.sampled + i)
+        mean, frame, cell = tl.load(s.mean + at), tl.load(work.frame + at), at % n.cells
+        lit = mean * (1.0 + _field(work, cell, s, n, t))
+        _turn(at, live, design + i, count, s, n)
+        for j in range(unknowns - n.rank):
+            direction = tl.where(j == 3, 1.0, tl.where(at // n.cells == j, lit, 0.0))
+            tl.store(design + (n.rank + j) * count + i, direction, live)
+        tl.store(design + unknowns * count + i, frame - lit, live)
+        trust = tl.load(s.free + cell, tl.maximum(mean, frame) < t.white - k.CLIPPED, 0.0)
+        tl.store(work.sample + i, tl.maximum(trust, t.foreground_weight), live)
 
-    The system stays in memory: at rank 64 its doubles would not fit the registers.
-    """
-    j = tl.arange(0, WIDTH)
+    for _step in range(t.fit_steps.to(tl.int32)):
+        for start in range(0, count, CHUNK):
+            i, _y, _x, live = locate(start // CHUNK, 1, count, CHUNK)
+            residual = tl.load(design + unknowns * count + i)
+            for j in range(unknowns):
+                residual -= tl.load(s.coordinates + j) * tl.load(design + j * count + i)
+            weight = _reweighting(residual * residual / t.mu + 1.0, t.p)
+            tl.store(weights + i, tl.load(work.sample + i) * weight, live)
+        tl.debug_barrier()
+        for top in range(0, unknowns, SIDE):
+            for left in range(0, unknowns + 1, SIDE):
+                _normal_equations(work, top, left, unknowns, s, n, t, DEPTH)
+        tl.debug_barrier()
+        _solve(work.system, unknowns, s.coordinates, CHUNK)
+        tl.debug_barrier()
+
+
+@triton.jit
+def _normal_equations(
+    work: Scratch, top: int, left: int, unknowns: int, s: State, n: Sizes, t: Tuning,
+    DEPTH: tl.constexpr,
+) -> None:  # fmt: skip
+    """One tile of the system."""
+    row, column = top + tl.arange(0, SIDE)[:, None], left + tl.arange(0, SIDE)[None, :]
+    count, design = n.samples, work.sample + 2 * n.samples
+    total = tl.full((SIDE, SIDE), 0, tl.float32)
+    for start in range(0, count, DEPTH):
+        across, down = start + tl.arange(0, DEPTH)[None, :], start + tl.arange(0, DEPTH)[:, None]
+        a = tl.load(design + row * count + across, (row < unknowns) & (across < count), 0.0)
+        a *= tl.load(work.sample + count + across, across < count, 0.0)
+        b = tl.load(design + column * count + down, (column <= unknowns) & (down < count), 0.0)
+        total += tl.dot(a, b, input_precision="ieee")
+    entry, inertia = total.to(tl.float64), tl.where(row < n.rank, 0.0, k.INERTIA / 3 * count)
+    diagonal = entry + tl.where(row < n.rank, t.prior_weight * count / (3 * n.cells), inertia)
+    diagonal += tl.where(row == n.rank + 3, k.OFFSET_PRIOR, 0.0) * entry
+    entry = tl.where(row == column, diagonal + k.RIDGE * (1.0 + diagonal), entry)
+    before = tl.load(s.coordinates + row, row < unknowns, 0.0)
+    entry += tl.where(column == unknowns, inertia * before, 0.0)
+    exists = (row < unknowns) & (column <= unknowns)
+    tl.store(work.system + row * (unknowns + 1) + column, entry, exists)
+
+
+@triton.jit
+def _solve(system: Tensor, unknowns: int, coordinates: Tensor, CHUNK: tl.constexpr) -> None:
+    """Gauss-Jordan elimination. The ridge makes the search for a pivot needless."""
+    pitch, j = unknowns + 1, tl.arange(0, WIDTH)
     for pivot in range(unknowns):
-        line = system + pivot * WIDTH
-        scaled = tl.load(line + j) / tl.load(line + pivot)
-        for start in range(0, unknowns, ROWS):
-            row = start + tl.arange(0, ROWS)[:, None]
+        line = system + pivot * pitch
+        for start in range(0, unknowns * pitch, CHUNK):
+            at, row, column, live = locate(start // CHUNK, unknowns, pitch, CHUNK)
+            ratio = tl.load(system + row * pitch + pivot) / tl.load(line + pivot)
             # The pivot's row and column, which all threads read, are not written in this round.
-            changes = (row < unknowns) & (row != pivot) & (j[None, :] > pivot)
-            ratio = tl.load(system + row * WIDTH + pivot, row < unknowns, 0.0)
-            entries = system + row * WIDTH + j[None, :]
-            tl.store(entries, tl.load(entries, changes, 0.0) - ratio * scaled[None, :], changes)
-        tl.debug_barrier()  # the next round reads what other threads wrote in this one
-    right = tl.load(system + j * WIDTH + unknowns, j < unknowns, 0.0)
-    solution = right / tl.load(system + j * WIDTH + j, j < unknowns, 1.0)
+            changes = live & (row != pivot) & (column > pivot)
+            tl.store(system + at, tl.load(system + at) - ratio * tl.load(line + column), changes)
+        tl.debug_barrier()
+    right = tl.load(system + j * pitch + unknowns, j < unknowns, 0.0)
+    solution = right / tl.load(system + j * pitch + j, j < unknowns, 1.0)
     tl.store(coordinates + j, solution.to(tl.float32), j < unknowns)
 
 
 @kernel
-def track(
-    frame: Tensor, mean: Tensor, basis: Tensor, gradient: Tensor, turn: Tensor, free: Tensor,
-    rank: int, cells: int, least_weight: float, coordinates: Tensor, p: float, mu: float,
-    covariance: Tensor, least_variance: float, background: Tensor, parts: Tensor,
-    RANK: tl.constexpr, CHUNK: tl.constexpr,
-) -> None:  # fmt: skip
-    """One trip through the basis: the step that is due, the background, and the gradient.
+def track(work: Scratch, CHUNK: tl.constexpr) -> None:
+    """The step that is due, the background, the gradient, and the sums that plan the next step."""
+    s, _, n, t = unpack(work)
+    at, channel, cell, live = locate(tl.program_id(0), 3, n.cells, CHUNK)
+    size, light = 3 * n.cells, s.coordinates + n.rank
+    mean, frame = tl.load(s.mean + at), tl.load(work.frame + at)
+    field = _field(work, cell, s, n, t)
+    tl.store(s.field + cell, field, tl.where(channel == 0, t.fit_light, 0.0) > 0)
+    _turn(at, live, s.basis + at, size, s, n)
+    fitted = mean * (1.0 + field) * (1.0 + tl.load(light + channel)) + tl.load(light + 3)
+    for j in range(n.rank):
+        fitted += tl.load(s.coordinates + j) * tl.load(s.basis + j * size + at)
+    fitted = tl.where(mean > t.white - k.CLIPPED, tl.maximum(fitted, frame), fitted)
+    background = clip(fitted, t.black, t.white)
+    tl.store(s.background + at, background, live)
 
-    A row of ``parts`` gets this program's share of the ``rank + 2`` sums that `plan_turn` needs.
-    """
-    size = 3 * cells
-    index = tl.program_id(0) * CHUNK + tl.arange(0, CHUNK)
-    live, at, j = index < size, tl.minimum(index, size - 1), tl.arange(0, RANK)
-    tile = _turned(basis, gradient, turn, at, rank, size, RANK)
-    fitted = tl.load(mean + at) * (1.0 + tl.load(coordinates + rank + at // cells))
-    fitted += tl.load(coordinates + rank + 3)
-    fitted += tl.sum(tl.load(coordinates + j, j < rank, 0.0)[:, None] * tile, 0)
-    residual = tl.load(frame + at) - fitted
-    weight = p * tl.maximum(tl.load(free + at % cells), least_weight)
-    weight = tl.where(live, weight * _power(residual * residual + mu, p * 0.5 - 1.0), 0.0)
-    diagonal = tl.minimum(3 * (at // cells), 5)  # planes 0, 3 and 5
-    usual = k.GATE * (tl.load(covariance + diagonal * cells + at % cells) + least_variance)
-    weight *= usual / (usual + residual * residual)
-    slope = weight * residual
+    residual, diagonal = frame - background, tl.minimum(3 * channel, 5)  # planes 0, 3 and 5
+    usual = k.GATE * (tl.load(s.covariance + diagonal * n.cells + cell) + t.least_variance)
+    curvature = t.p * tl.maximum(tl.load(s.free + cell), t.foreground_weight)
+    curvature *= _reweighting(residual * residual + t.mu, t.p)
+    curvature *= usual / (usual + residual * residual)
+    slope = tl.where(live, curvature * residual, 0.0)
+    tl.store(s.gradient + at, slope, live)
+    part = work.turn_parts + tl.program_id(0) * (n.rank + 2)
+    tl.store(part, tl.sum(slope * slope, 0))
+    tl.store(part + 1, tl.sum(curvature * slope * slope, 0))
+    for j in range(n.rank):
+        tl.store(part + 2 + j, tl.sum(tl.load(s.basis + j * size + at) * slope, 0))
 
-    tl.debug_barrier()  # several threads may read one value of the old gradient
-    tl.store(basis + j[:, None] * size + at[None, :], tile, (j[:, None] < rank) & live[None, :])
-    tl.store(background + at, fitted, live)
-    tl.store(gradient + at, slope, live)
-    part = parts + tl.program_id(0) * (rank + 2)
-    tl.store(part + j, tl.sum(tile * slope[None, :], 1), j < rank)
-    tl.store(part + rank, tl.sum(slope * slope, 0))
-    tl.store(part + rank + 1, tl.sum(weight * slope * slope, 0))
+
+@triton.jit
+def _add_up(parts: Tensor, items: int, width: int, CHUNK: tl.constexpr) -> Any:
+    """The sum of the rows that an earlier launch left, one for each chunk of its items."""
+    column, total = tl.arange(0, WIDTH)[None, :], tl.full((16, WIDTH), 0, tl.float32)
+    for start in range(0, items, 16 * CHUNK):
+        row = start // CHUNK + tl.arange(0, 16)[:, None]
+        total += tl.load(
+            parts + row * width + column, (row * CHUNK < items) & (column < width), 0.0
+        )
+    return tl.sum(total, 0)
 
 
 @kernel
-def plan_turn(
-    parts: Tensor, count: int, coordinates: Tensor, rank: int, step: float, turn: Tensor,
-    WIDTH: tl.constexpr, CHUNK: tl.constexpr,
-) -> None:  # fmt: skip
-    """One program plans the geodesic step that the next frame takes."""
-    j, stride = tl.arange(0, WIDTH), tl.maximum(rank, 1)
-    sums = add_up(parts, count, rank + 2, WIDTH, CHUNK)
-    inside, squares, curvature = (
-        tl.where(j < rank, sums, 0.0),
-        pick(sums, rank),
-        pick(sums, rank + 1),
-    )
-    position = tl.load(coordinates + j, j < rank, 0.0)
+def conclude(work: Scratch, CHUNK: tl.constexpr) -> None:
+    """One program adds up the report, and plans the geodesic step that the next frame takes."""
+    s, ends, n, t = unpack(work)
+    j, counted = tl.arange(0, WIDTH), ((n.rows - 1) // REPORT_ROWS + 1) * n.columns
+    report = _add_up(work.report_parts, n.cells, REPORTED, CHUNK) / counted
+    tl.store(ends.report + j, report, j < REPORTED)
+
+    sums, j = _add_up(work.turn_parts, 3 * n.cells, n.rank + 2, CHUNK), j - 2
+    squares = tl.sum(tl.where(j == -2, sums, 0.0), 0)
+    curvature = tl.sum(tl.where(j == -1, sums, 0.0), 0)
+    used, inside = (j >= 0) & (j < n.rank), tl.where(j >= 0, sums, 0.0)
+    position = tl.load(s.coordinates + j, used, 0.0)
     length = tl.sqrt(tl.sum(position * position, 0))
     outside = tl.sqrt(tl.maximum(squares - tl.sum(inside * inside, 0), 0.0))
-    # The last test: a gradient all but inside the subspace leaves only rounding errors.
-    moves = (outside * length >= 1e-10) & (outside * outside >= 1e-3 * squares) & (step != 0)
+    moves = (outside * length >= 1e-10) & (outside * outside >= 1e-3 * squares) & (t.step != 0)
     length, outside = tl.where(moves, length, 1.0), tl.where(moves, outside, 1.0)
     best = squares / tl.maximum(curvature * length * length, 1e-37)
-    angle = tl.minimum(tl.minimum(best, step) * outside * length, k.MAX_ANGLE)
+    angle = tl.minimum(tl.minimum(best, t.step) * outside * length, k.MAX_ANGLE)
     direction = tl.where(moves, position / length, 0.0)
     sine, half = tl.where(moves, tl.sin(angle) / outside, 0.0), tl.sin(0.5 * angle)
-    tl.store(turn + j, direction, j < stride)
-    tl.store(turn + stride + j, -2.0 * half * half * direction - sine * inside, j < stride)
-    tl.store(turn + 2 * stride + j, tl.where(j == 0, sine, 0.0), j < stride)
+    tl.store(s.turn + j, direction, used)
+    tl.store(s.turn + n.rank + j, -2.0 * half * half * direction - sine * inside, used)
+    tl.store(s.turn + 2 * tl.maximum(n.rank, 1), sine)
