@@ -127,6 +127,7 @@ def process(
                 mask,
                 bool(getattr(subtractor, "scene_changed", False)),
                 subtractor.getBackgroundImage() if background else None,
+                packets=frame.packets,
             )
 
 

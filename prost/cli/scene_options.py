@@ -164,6 +164,9 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
         click.option("--mot", is_flag=True, help="Write tracks in MOTChallenge's text format."),
         click.option("--events", is_flag=True, help="Write motion events with their times."),
         click.option("--clips", is_flag=True, help="Write events, and a video of each."),
+        click.option(
+            "--copy", is_flag=True, help="Cut clips at key frames, without encoding them again."
+        ),
         click.option("--activity", is_flag=True, help="Write how busy the scene is over time."),
         click.option(
             "--any-motion",
@@ -189,6 +192,8 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_scene(**arguments: Any) -> None:
+            if arguments["copy"] and not arguments["clips"]:
+                raise click.UsageError("--copy says how clips are cut. Add --clips.")
             arguments["events"] |= arguments["clips"]
             arguments["small_things"] = arguments["min_size"] is None
             arguments["min_size"] = arguments["min_size"] or Recording.min_size

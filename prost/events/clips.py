@@ -1,5 +1,6 @@
-"""A video of each event, which begins before the event does."""
+"""A video of each event, with its sound, which begins before the event does."""
 
+import logging
 from collections import deque
 from pathlib import Path
 from typing import NamedTuple
@@ -8,80 +9,179 @@ import cv2
 import numpy as np
 
 from prost.files import writing
+from prost.video.copying import CopyWriter, can_copy
 from prost.video.draw import Display
 from prost.video.frames import Result
+from prost.video.packets import Packet, Track
 from prost.video.sinks import VideoWriter
 
 MAX_HELD_BYTES = 256 * 2**20
 _CATCH_UP = 2  # frames encoded for each that arrives; all at once would stall a live run
+_ROUNDING = 1e-6
+
+_log = logging.getLogger("prost")
+
+
+class ClipRecorder:
+    """With ``copy``, clips are the source's own packets, if its frames bring any that suit."""
+
+    def __init__(self, frame_rate: float, lead_in: float, *, copy: bool = False) -> None:
+        self._lead_in, self._copy = lead_in, copy
+        self._clips: _Encoded | _Copied = _Encoded(frame_rate)
+        self._is_open = False
+
+    def add(self, result: Result, earliest: float) -> None:
+        """Take every frame. ``earliest`` is when the next event can start, at the earliest."""
+        if self._copy and not self._is_open and is_copyable(result.packets):
+            self._clips, self._copy = _Copied(), False
+        self._clips.add(result)
+        self._clips.forget_before((result.time if self._is_open else earliest) - self._lead_in)
+
+    def start(self, path: Path, event_start: float) -> None:
+        """Begin a clip with what is held."""
+        if self._copy:
+            _log.warning("This input cannot be copied, so its clips are encoded.")
+            self._copy = False
+        with writing(path.parent):
+            path.parent.mkdir(exist_ok=True)
+        self._clips.forget_before(event_start - self._lead_in)
+        self._is_open = True
+        self._clips.start(path)
+
+    def finish(self) -> Path | None:
+        """Complete the clip. Returns its path, if there is one."""
+        self._is_open = False
+        return self._clips.finish()
+
+
+def is_copyable(packets: tuple[Packet, ...]) -> bool:
+    return any(packet.track.is_video and can_copy(packet.track) for packet in packets)
 
 
 class _Held(NamedTuple):
     time: float
     duration: float
     jpeg: np.ndarray  # two seconds of raw 1080p would take 370 MB
+    sound: list[Packet]
 
 
-class ClipRecorder:
-    def __init__(self, frame_rate: float, lead_in: float) -> None:
+class _Encoded:
+    def __init__(self, frame_rate: float) -> None:
         self._frame_rate = frame_rate
-        self._lead_in = lead_in
         self._display = Display()
+        self._sound: Track | None = None
         self._recent: deque[_Held] = deque()
         self._recent_bytes = 0
         self._unwritten: deque[_Held] = deque()
         self._writer: VideoWriter | None = None
 
-    def add(self, result: Result, earliest: float) -> None:
-        """Take every frame. ``earliest`` is when the next event can start, at the earliest."""
+    def add(self, result: Result) -> None:
         image = self._display(result.frame)
         jpeg = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 92))[1]
-        held = _Held(result.time, result.duration, jpeg)
+        for packet in result.packets:
+            self._sound = packet.track.sound if packet.track.is_video else packet.track
+        sound = [packet for packet in result.packets if not packet.track.is_video]
+        held = _Held(result.time, result.duration, jpeg, sound)
         self._recent.append(held)
         self._recent_bytes += jpeg.size
-        if self._writer is None:
-            self._forget_before(earliest)
-            return
-        self._forget_before(result.time)
         if self._unwritten:
             self._unwritten.append(held)
             self._write_held(_CATCH_UP)
         else:
-            self._write(image, result.time, result.duration)
+            self._write(image, held)
 
-    def start(self, path: Path, event_start: float) -> None:
-        """Begin a clip with the frames that are held."""
-        self._forget_before(event_start)
-        with writing(path.parent):
-            path.parent.mkdir(exist_ok=True)
-        self._writer = VideoWriter(path, self._frame_rate)
-        self._unwritten = self._recent.copy()
-
-    def finish(self) -> Path | None:
-        """Complete the clip. Returns its path, if there is one."""
-        self._write_held(len(self._unwritten))
-        writer, self._writer = self._writer, None
-        if writer is not None:
-            writer.close()
-        return writer.path if writer else None
-
-    def _forget_before(self, start: float) -> None:
+    def forget_before(self, time: float) -> None:
         while len(self._recent) > 1 and (
-            self._recent[0].time < start - self._lead_in - 1e-6
-            or self._recent_bytes > MAX_HELD_BYTES
+            self._recent[0].time < time - _ROUNDING or self._recent_bytes > MAX_HELD_BYTES
         ):
             self._recent_bytes -= self._recent.popleft().jpeg.size
 
+    def start(self, path: Path) -> None:
+        self._writer = VideoWriter(path, self._frame_rate, sound=self._sound)
+        self._unwritten = self._recent.copy()
+
+    def finish(self) -> Path | None:
+        self._write_held(len(self._unwritten))
+        writer, self._writer = self._writer, None
+        if writer is None:
+            return None
+        writer.close()
+        return writer.path
+
     def _write_held(self, count: int) -> None:
         for _ in range(min(count, len(self._unwritten))):
-            time, duration, jpeg = self._unwritten.popleft()
-            image = cv2.imdecode(jpeg, cv2.IMREAD_COLOR)
+            held = self._unwritten.popleft()
+            image = cv2.imdecode(held.jpeg, cv2.IMREAD_COLOR)
             assert image is not None
-            self._write(image, time, duration)
+            self._write(image, held)
 
-    def _write(self, image: np.ndarray, time: float, duration: float) -> None:
+    def _write(self, image: np.ndarray, held: _Held) -> None:
         # A writer that has failed is let go, or `finish` would pass off the rest as the clip.
         writer, self._writer = self._writer, None
         if writer is not None:
-            writer.write(image, time, duration)
+            writer.write(image, held.time, held.duration, held.sound)
             self._writer = writer
+
+
+class _Copied:
+    def __init__(self) -> None:
+        self._groups: deque[list[Packet]] = deque()  # each from a key frame to the next
+        self._held_bytes = 0
+        self._path: Path | None = None  # of the clip that is wanted
+        self._writer: CopyWriter | None = None
+        self._files: list[Path] = []
+
+    def add(self, result: Result) -> None:
+        for packet in result.packets:
+            if _is_key(packet):
+                self._groups.append([])
+            if self._groups:
+                self._groups[-1].append(packet)
+                self._held_bytes += _size(packet)
+            self._write(packet)
+
+    def forget_before(self, time: float) -> None:
+        groups = self._groups
+        while self._held_bytes > MAX_HELD_BYTES or (
+            len(groups) > 1 and groups[1][0].time <= time + _ROUNDING
+        ):
+            self._held_bytes -= sum(map(_size, groups.popleft()))
+
+    def start(self, path: Path) -> None:
+        self._path, self._files = path, []
+        for group in self._groups:
+            for packet in group:
+                self._write(packet)
+
+    def finish(self) -> Path | None:
+        writer, self._writer, self._path = self._writer, None, None
+        if writer is None:
+            return None
+        writer.close()
+        return self._files[0]
+
+    def _write(self, packet: Packet) -> None:
+        # After a failure the clip is let go, or `finish` would pass off the rest as the whole.
+        path, writer, self._path, self._writer = self._path, self._writer, None, None
+        if path is None:
+            return
+        if _is_key(packet) and (writer is None or writer.track.signature != packet.track.signature):
+            name = path.stem
+            if writer is not None:
+                writer.close()
+                name += f"-{len(self._files) + 1}"
+                _log.warning(f"{writer.path}: the encoding changes, so it goes on as {name}.")
+            writer = CopyWriter(path.with_stem(name), packet)
+            self._files.append(writer.path)
+        fits = writer is not None and writer.track.signature == packet.track.signature
+        if writer is not None and (fits or not packet.track.is_video):
+            writer.write(packet)
+        self._path, self._writer = path, writer
+
+
+def _is_key(packet: Packet) -> bool:
+    return packet.is_key and packet.track.is_video and can_copy(packet.track)
+
+
+def _size(packet: Packet) -> int:
+    return len(packet.data) + sum(4 * packet.track.channels * s.samples for s in packet.samples)

@@ -12,7 +12,7 @@ SCENE_FILES = (
     "pictures/event######.jpg",
     "events.jsonl",
     "events.csv",
-    "clips/event######.mp4",
+    *(f"clips/event######{part}.{kind}" for part in ("", "-#") for kind in ("mp4", "mkv")),
     "activity.csv",
 )
 
@@ -40,6 +40,7 @@ class Recording:
     mot: bool = False
     events: bool = False
     clips: bool = False
+    copy: bool = False  # clips are not encoded again
     activity: bool = False
     any_motion: bool = False  # an event needs no track that behaves like a thing
     min_size: Area = Area(0.1, percent=True)

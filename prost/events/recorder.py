@@ -155,7 +155,9 @@ class SceneRecorder:
             file("events.jsonl")
             file("events.csv", self._columns)
         if recording.clips:
-            self._clips = store.clips(ClipRecorder(frame_rate, recording.lead_in))
+            self._clips = store.clips(
+                ClipRecorder(frame_rate, recording.lead_in, copy=recording.copy)
+            )
         if recording.activity:
             table = file("activity.csv", ACTIVITY_COLUMNS)
             self._activity = ActivityTable(table, recording.activity_interval, last_activity)

@@ -1,8 +1,8 @@
 """Video files, through PyAV."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing
-from typing import BinaryIO
+from contextlib import AbstractContextManager, closing
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -10,10 +10,11 @@ from av.stream import Disposition
 
 from prost.errors import InputError
 from prost.video.convert import Converter
-from prost.video.decoding import DECODER_OPTIONS, Decoder, has_times
+from prost.video.decoding import DECODER_OPTIONS, Decoder
 from prost.video.frames import Frame
-from prost.video.pyav import open_input
-from prost.video.source import MAX_PIXELS, FileSource, too_large
+from prost.video.packets import Packet, PacketTap
+from prost.video.pyav import has_times, open_input
+from prost.video.source import MAX_PIXELS, PASSED_OVER, STANDARD_INPUT, FileSource, too_large
 from prost.video.timeline import LOOK_AHEAD, Stamped, timed
 
 # Lists of other files or addresses, and formats that would draw any text file as a video.
@@ -34,20 +35,23 @@ class VideoFile(FileSource):
     def _read(self) -> Generator[Frame, None, None]:
         self._decoded, self._time = 0, 0.0
         self._last_fault: int | None = None
-        with self.path.open("rb") as file, self._open(file) as container:
+        with self._input() as file, self._open(file) as container:
             stream = self._choose_stream(container)
             self._read_header(container, stream)
-            decoder = Decoder(self.path, container, stream, on_fault=self._fault)
-            with closing(decoder.frames()) as frames:
-                for frame in timed(self._pictures(frames, stream)):
-                    self._time = frame.time
-                    yield frame
+            tap = PacketTap(container, stream) if self.reading.packets else None
+            path = None if self.path == STANDARD_INPUT else self.path
+            decoder = Decoder(path, container, stream, self._fault, tap)
+            with closing(decoder.frames(self.reading.start, self.frame_rate)) as decoded:
+                yield from self._converted(timed(self._stamped(decoded)), stream, tap)
             if decoder.started_late:
                 self.warn("it starts between two key frames; results start at the next one.")
             if decoder.cut_off:
                 self.warn(f"cut off after frame {self._decoded} ({self._time:.2f} s).", damage=True)
 
-    def _open(self, file: BinaryIO) -> InputContainer:
+    def _input(self) -> AbstractContextManager[Any]:
+        return self.path.open("rb")
+
+    def _open(self, file: Any) -> InputContainer:
         try:
             return open_input(
                 _Named(file, self.path.suffix),
@@ -55,11 +59,11 @@ class VideoFile(FileSource):
                 options=DECODER_OPTIONS,
             )
         except (av.FFmpegError, OSError) as error:
-            file.seek(4)
+            is_mp4 = hasattr(file, "seek") and file.seek(4) and file.read(4) == b"ftyp"
             cause = (
                 "this MP4 file has no usable index, as when a recording or a copy is cut off. "
                 "Copy it again, or repair it with a tool such as untrunc."
-                if file.read(4) == b"ftyp"
+                if is_mp4
                 else "not a video that can be read. Give a video file or a folder of frames."
             )
             raise InputError(f"{self.path}: {cause}") from error
@@ -87,22 +91,38 @@ class VideoFile(FileSource):
         seconds = max(container.duration or 0, 0) / av.time_base
         self.frame_count = stream.frames or round(seconds * self.frame_rate) or None
 
-    def _pictures(
-        self, frames: Iterator[tuple[av.VideoFrame, float | None, float]], stream: av.VideoStream
+    def _stamped(
+        self, decoded: Iterator[tuple[av.VideoFrame | None, float | None, float]]
     ) -> Iterator[Stamped]:
+        for picture, stamp, duration in decoded:
+            self._decoded += 1
+            yield Stamped((picture, stamp), stamp, duration or 1 / self.frame_rate)
+
+    def _converted(
+        self, frames: Iterator[Frame], stream: av.VideoStream, tap: PacketTap | None
+    ) -> Iterator[Frame]:
         convert = None
-        for frame, stamp, duration in frames:
+        for frame in frames:
+            picture, stamp = frame.image
+            self._time = frame.time
+            packets: tuple[Packet, ...] = ()
+            if tap is not None and picture is not None:
+                packets = tap.take(picture.pts, stamp, frame.time, frame.duration)
+            if picture is None or self.reading.is_early(frame.time):
+                if self.reading.is_stopped():
+                    return
+                yield Frame(frame.index, frame.time, frame.duration, PASSED_OVER, packets)
+                continue
             if convert is None:
-                convert = Converter(frame)
+                convert = Converter(picture)
                 aspect = float(stream.sample_aspect_ratio or 1)
                 self.pixel_aspect = 1 / aspect if convert.transposes else aspect
             try:
-                image = convert(frame)
+                image = convert(picture, self._factor)
             except av.FFmpegError:
                 self._fault()
                 continue
-            self._decoded += 1
-            yield Stamped(image, stamp, duration or 1 / self.frame_rate)
+            yield Frame(frame.index, frame.time, frame.duration, image, packets)
 
     def _fault(self) -> None:
         if self._last_fault is None or self._decoded > self._last_fault + _SAME_DAMAGE_FRAMES:
@@ -123,6 +143,8 @@ def _pixels(stream: av.VideoStream) -> int:
 class _Named:
     """A file under a plain name. FFmpeg would take ``%d`` in the real one for a pattern."""
 
-    def __init__(self, file: BinaryIO, suffix: str) -> None:
+    def __init__(self, file: Any, suffix: str) -> None:
         self.name = "video" + (suffix if suffix[1:].isalnum() and suffix.isascii() else "")
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+        self.read = file.read
+        if hasattr(file, "seek"):
+            self.seek, self.tell = file.seek, file.tell

@@ -6,7 +6,10 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from prost.video.pyav import reformat
+from prost.video.source import shrunk_to
 
+# The colour planes shrink less than the brightness, so that the small frame has full colour.
+_PLANAR = {f"yuv{j}{kind}p": f"yuv{j}444p" for j in ("", "j") for kind in (420, 422, 444)}
 _UPRIGHT = (1, 0, 0, 0, 1)
 
 
@@ -16,6 +19,7 @@ class Converter:
     def __init__(self, first: av.VideoFrame) -> None:
         # Kept, because setting one up takes as long as converting a frame.
         self._reformatter = VideoReformatter()
+        self._size = first.width, first.height
         pixels = first.format
         colours = [part for part in pixels.components if not part.is_alpha]
         deep = any(part.bits > 8 for part in colours)
@@ -32,7 +36,10 @@ class Converter:
         mirrors = (c < 0, b < 0) if self.transposes else (a < 0, d < 0)
         self._flip = {(True, False): 1, (False, True): 0, (True, True): -1}.get(mirrors)
 
-    def __call__(self, frame: av.VideoFrame) -> np.ndarray:
+    def __call__(self, frame: av.VideoFrame, shrink: int = 1) -> np.ndarray:
+        """With ``shrink``, the frame may come smaller by that factor, where that is cheap."""
+        if shrink > 1 and (frame.width, frame.height) == self._size:
+            frame = _shrunk(frame, shrink)
         converted = reformat(self._reformatter, frame, self._format)
         image: np.ndarray = converted.to_ndarray()
         if self._format == "gbrp16le":  # which PyAV gives as RGB
@@ -43,3 +50,21 @@ class Converter:
             image = cv2.flip(image, self._flip)
         # An unconverted frame is the decoder's own, from which it predicts the next ones.
         return image.copy() if converted is frame else np.ascontiguousarray(image)
+
+
+def _shrunk(frame: av.VideoFrame, factor: int) -> av.VideoFrame:
+    """Averaged plane by plane, which costs a fraction of converting the whole frame."""
+    if frame.format.name not in _PLANAR or frame.width % factor or frame.height % factor:
+        return frame
+    size = frame.width // factor, frame.height // factor
+    small = av.VideoFrame(*size, _PLANAR[frame.format.name])
+    small.colorspace, small.color_range = frame.colorspace, frame.color_range
+    for source, target in zip(frame.planes, small.planes, strict=True):
+        _pixels(target)[:] = shrunk_to(_pixels(source), size)
+    return small
+
+
+def _pixels(plane: av.video.plane.VideoPlane) -> np.ndarray:
+    rows = np.frombuffer(plane, np.uint8, plane.height * plane.line_size)  # type: ignore[call-overload]
+    pixels: np.ndarray = rows.reshape(plane.height, plane.line_size)[:, : plane.width]
+    return pixels

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from prost.video.packets import Packet
 
 Tracks = Mapping[int, tuple[int, int, int, int]]  # by number: x, y, width and height
 
@@ -17,6 +20,7 @@ class Frame:
     time: float  # seconds since the first frame
     duration: float  # seconds for which it is shown
     image: np.ndarray  # (height, width) grey or (height, width, 3) BGR; uint8 or uint16
+    packets: "tuple[Packet, ...]" = ()  # read since the last frame; only when clips need them
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +35,7 @@ class Result:
     scene_change: bool = False  # the whole picture changed at this frame
     background: np.ndarray | None = None  # like `frame`; only when a sink asks for it
     tracks: Tracks | None = None  # only when a sink follows objects
+    packets: "tuple[Packet, ...]" = ()
 
 
 class Source(Protocol):

@@ -15,7 +15,15 @@ from PIL import Image, TiffImagePlugin
 
 from prost.errors import InputError
 from prost.video.frames import Frame
-from prost.video.source import MAX_PIXELS, FileSource, cannot_read, too_large
+from prost.video.source import (
+    MAX_PIXELS,
+    PASSED_OVER,
+    WHOLE,
+    FileSource,
+    Reading,
+    cannot_read,
+    too_large,
+)
 
 STACK_SUFFIXES = frozenset({".png", ".tif", ".tiff", ".webp"})
 IMAGE_SUFFIXES = STACK_SUFFIXES | {".bmp", ".jp2", ".jpeg", ".jpg", ".pgm", ".pnm", ".ppm"}
@@ -84,16 +92,23 @@ def is_stack(path: Path) -> bool:
 class ImageFiles(FileSource):
     """One frame a file. An unreadable file keeps its index, so that later frames keep theirs."""
 
-    def __init__(self, path: Path, files: Sequence[Path], frame_rate: float | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        files: Sequence[Path],
+        frame_rate: float | None = None,
+        reading: Reading = WHOLE,
+    ) -> None:
         self.files = files
-        super().__init__(path, frame_rate)
+        super().__init__(path, frame_rate, reading)
 
     def _read(self) -> Generator[Frame, None, None]:
         self.frame_count = len(self.files)
         errors = 0
         for index, file in enumerate(self.files):
             try:
-                image = read_image(file)
+                early = self.reading.is_early(index / self.frame_rate)
+                image = PASSED_OVER if early else read_image(file)
             except InputError:
                 if (errors := errors + 1) == len(self.files):
                     raise

@@ -13,7 +13,7 @@ from prost.video.images import (
     list_files,
     list_folder,
 )
-from prost.video.source import FileSource, cannot_read
+from prost.video.source import STANDARD_INPUT, WHOLE, FileSource, Reading, cannot_read
 
 # For picking videos out of a folder. A file that is given by name is judged by its content.
 VIDEO_SUFFIXES = frozenset(
@@ -25,13 +25,19 @@ CDNET_FRAMES = "input"  # the folder of frames inside a changedetection.net vide
 MAX_DEPTH = 4
 
 
-def open_source(path: str | Path, frame_rate: float | None = None) -> FileSource:
-    """Open a video file, a folder of frames, a TIFF stack or one image.
+def open_source(
+    path: str | Path, frame_rate: float | None = None, reading: Reading = WHOLE
+) -> FileSource:
+    """Open a video file, a folder of frames, a TIFF stack, one image, or ``-`` for standard input.
 
     ``frame_rate`` is for input that has no times of its own. The source is a context manager.
     Raises ``InputError`` unless a first frame can be decoded.
     """
     path = Path(path)
+    if path == STANDARD_INPUT:
+        from prost.video.piped import PipedVideo
+
+        return PipedVideo(path, frame_rate, reading)
     try:
         size = path.stat().st_size
     except FileNotFoundError:
@@ -40,19 +46,19 @@ def open_source(path: str | Path, frame_rate: float | None = None) -> FileSource
     except OSError as error:
         raise cannot_read(path, error) from error
     if path.is_dir():
-        return _open_frames(path, frame_rate)
+        return _open_frames(path, frame_rate, reading)
     if not path.is_file():
         raise InputError(f"{path}: not a regular file. For a camera, use `prost live`.")
     if size == 0:
         raise InputError(f"{path}: the file is empty. Copy or record it again.")
     if is_stack(path):
-        return ImageStack(path, frame_rate)
+        return ImageStack(path, frame_rate, reading)
     if path.suffix.lower() in IMAGE_SUFFIXES:
-        return ImageFiles(path, [path], frame_rate)
+        return ImageFiles(path, [path], frame_rate, reading)
 
     from prost.video.container import VideoFile  # folders of frames need not load FFmpeg
 
-    return VideoFile(path, frame_rate)
+    return VideoFile(path, frame_rate, reading)
 
 
 def find_inputs(path: Path) -> list[Path]:
@@ -91,7 +97,7 @@ def _search(folder: Path, results: set[Path], depth: int) -> list[Path]:
     return found
 
 
-def _open_frames(path: Path, frame_rate: float | None) -> FileSource:
+def _open_frames(path: Path, frame_rate: float | None, reading: Reading) -> FileSource:
     folder = path / CDNET_FRAMES if _holds_cdnet_video(path) else path
     images, videos = _contents(folder, set(results_in(folder)))
     if not images:
@@ -99,7 +105,7 @@ def _open_frames(path: Path, frame_rate: float | None) -> FileSource:
         raise InputError(f"{path}: this folder {found}. Give a video file or a folder of images.")
     numbered = list(filter(_is_numbered, images))
     frames = numbered if 2 * len(numbered) > len(images) else images
-    source = ImageFiles(path, frames, frame_rate)
+    source = ImageFiles(path, frames, frame_rate, reading)
     if strays := sorted({*images, *videos} - {*frames}):
         source.warn(f"left out, as not part of the sequence: {_some_names(strays)}.")
     return source

@@ -6,7 +6,8 @@ from typing import Any
 
 import av
 import numpy as np
-from av.container import InputContainer
+from av.container import InputContainer, OutputContainer
+from av.format import Flags
 from av.video.reformatter import VideoReformatter
 
 _RELEASE = int(av.__version__.partition(".")[0])
@@ -14,6 +15,8 @@ _RELEASE = int(av.__version__.partition(".")[0])
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if _RELEASE < 19 else {}
 # Newer releases start threads for a conversion, which cost more than they save.
 _ONE_THREAD: dict[str, Any] = {"threads": 1} if _RELEASE >= 17 else {}
+# Older releases open an encoder for a copied stream, which replaces the stream's parameters.
+CAN_COPY = _RELEASE >= 15
 
 
 def open_input(file: Any, **arguments: Any) -> InputContainer:
@@ -21,6 +24,17 @@ def open_input(file: Any, **arguments: Any) -> InputContainer:
     if _RELEASE < 18:  # they crash on decoder options for a file whose streams appear as it is read
         arguments.pop("options", None)
     return av.open(file, "r", **arguments, **_LENIENT_TAGS)
+
+
+def has_times(container: InputContainer) -> bool:
+    """False for a bare stream, such as raw H.264 or JPEG images back to back."""
+    bare = Flags.no_timestamps in Flags(container.format.flags)
+    return not (bare or container.format.name.endswith("_pipe"))
+
+
+def add_stream_like(container: OutputContainer, template: Any) -> Any:
+    """A stream for ``template``'s packets. Needs ``CAN_COPY``."""
+    return container.add_stream_from_template(template, opaque=True)
 
 
 def reformat(reformatter: VideoReformatter, frame: av.VideoFrame, pixels: str) -> av.VideoFrame:

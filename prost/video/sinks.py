@@ -1,7 +1,7 @@
 """Masks as PNG files, and pictures as H.264 video."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -20,7 +20,10 @@ from prost.video.frames import Result
 if TYPE_CHECKING:
     import av
 
-_TICKS = 90_000  # a second; MPEG's clock, which is exact for 24, 25, 29.97, 30, 50 and 60 frames
+    from prost.video.packets import Packet, Track
+    from prost.video.sound import SoundWriter
+
+TICKS = 90_000  # a second; MPEG's clock, which is exact for 24, 25, 29.97, 30, 50 and 60 frames
 _BT601 = 6  # FFmpeg's number for the matrix that OpenCV converts with
 
 
@@ -52,6 +55,13 @@ def _grey_png(mask: np.ndarray) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + chunk(header) + chunk(pixels) + chunk(b"IEND")
 
 
+def cannot_write_video(path: Path, error: Exception) -> OutputError:
+    return OutputError(
+        f"{path}: cannot write the video: {getattr(error, 'strerror', error)}. "
+        "Check the path, its permissions and the free space."
+    )
+
+
 class MaskSink:
     """Writes ``bin000001.png`` and so on into ``folder``, as 8-bit grey."""
 
@@ -74,8 +84,17 @@ class VideoWriter:
     The video starts at the first image's time. Without any image, no file is made.
     """
 
-    def __init__(self, path: Path, frame_rate: float, *, pixel_aspect: float = 1) -> None:
+    def __init__(
+        self,
+        path: Path,
+        frame_rate: float,
+        *,
+        pixel_aspect: float = 1,
+        sound: "Track | None" = None,
+    ) -> None:
         self.path = path
+        self._sound_track = sound
+        self._sound: SoundWriter | None = None
         self._pixel_aspect = pixel_aspect
         self._partial = path.with_name(path.name + PARTIAL_SUFFIX)
         self._frame_rate = frame_rate
@@ -84,17 +103,23 @@ class VideoWriter:
         self._durations: dict[int, int] = {}  # of the frames inside the encoder, by their tick
         self._last_tick = -1
 
-    def write(self, image: np.ndarray, time: float, duration: float | None = None) -> None:
+    def write(
+        self,
+        image: np.ndarray,
+        time: float,
+        duration: float | None = None,
+        sound: "Sequence[Packet]" = (),
+    ) -> None:
         """Show a grey or BGR image from ``time`` on. ``duration`` matters for the last one."""
         from prost.video.pyav import yuv_frame
 
         if self._container is None:
             self._size, self._start = (image.shape[1], image.shape[0]), time
         frame = yuv_frame(self._to_yuv(image))
-        frame.time_base = Fraction(1, _TICKS)
-        frame.pts = self._last_tick = max(round((time - self._start) * _TICKS), self._last_tick + 1)
-        self._durations[frame.pts] = max(1, round((duration or 1 / self._frame_rate) * _TICKS))
-        self._encode(frame)
+        frame.time_base = Fraction(1, TICKS)
+        frame.pts = self._last_tick = max(round((time - self._start) * TICKS), self._last_tick + 1)
+        self._durations[frame.pts] = max(1, round((duration or 1 / self._frame_rate) * TICKS))
+        self._encode(frame, sound)
 
     def close(self) -> None:
         if self._container is not None:
@@ -130,13 +155,17 @@ class VideoWriter:
         )
         codec = self._stream.codec_context
         codec.width, codec.height, codec.pix_fmt = width, height, "yuv420p"
-        codec.time_base = self._stream.time_base = Fraction(1, _TICKS)
+        codec.time_base = self._stream.time_base = Fraction(1, TICKS)
         codec.sample_aspect_ratio = Fraction(self._pixel_aspect).limit_denominator(1000)
         codec.colorspace = _BT601
         codec.thread_count = thread_limit() or 0
+        if self._sound_track is not None:
+            from prost.video.sound import SoundWriter
+
+            self._sound = SoundWriter(self._container, self._sound_track, self._start)
         return self._container
 
-    def _encode(self, frame: "av.VideoFrame | None") -> None:
+    def _encode(self, frame: "av.VideoFrame | None", sound: "Sequence[Packet]" = ()) -> None:
         """Encode a frame, or with None finish the file. A failure leaves no file."""
         import av
 
@@ -148,16 +177,18 @@ class VideoWriter:
             for packet in self._stream.encode(frame):
                 packet.duration = self._durations.pop(packet.pts or 0)
                 container.mux(packet)
+            if self._sound is not None:
+                for heard in sound:
+                    self._sound.write(heard)
+                if frame is None:
+                    self._sound.finish()
             if frame is None:
                 container.close()
                 self._container = None
                 self._partial.replace(self.path)
         except (av.FFmpegError, OSError, ValueError) as error:
             self._discard()
-            raise OutputError(
-                f"{self.path}: cannot write the video: {getattr(error, 'strerror', error)}. "
-                "Check the path, its permissions and the free space."
-            ) from error
+            raise cannot_write_video(self.path, error) from error
 
     def _discard(self) -> None:
         container, self._container = self._container, None

@@ -1,10 +1,9 @@
 """From the timestamps that files really have to times that start at zero and always rise."""
 
+import math
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
-from typing import NamedTuple, TypeVar
-
-import numpy as np
+from typing import Any, NamedTuple, TypeVar
 
 from prost.video.frames import Frame
 
@@ -17,7 +16,7 @@ _Item = TypeVar("_Item")
 
 
 class Stamped(NamedTuple):
-    image: np.ndarray
+    image: Any  # in whatever form; it is only handed on
     stamp: float | None  # seconds on the file's clock
     duration: float  # seconds, as far as the file says
 
@@ -30,7 +29,7 @@ def timed(pictures: Iterable[Stamped]) -> Iterator[Frame]:
 
 def _times(pictures: Iterable[Stamped]) -> Iterator[tuple[Stamped, float]]:
     origin: float | None = None  # the stamp of time zero
-    last, expected, was_late = -np.inf, 0.0, False
+    last, expected, was_late = -math.inf, 0.0, False
     for picture, after in _with_next(pictures):
         picture = picture._replace(duration=min(picture.duration, MAX_GAP_SECONDS))
         time, late = expected, False
