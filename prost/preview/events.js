@@ -11,8 +11,10 @@ function describe(entry) {
   return entry.message;
 }
 
+const began = (entry) => new Date(entry.start_utc ?? entry.utc);
+
 function when(entry) {
-  const date = new Date(entry.start_utc ?? entry.utc);
+  const date = began(entry);
   const today = date.toDateString() === new Date().toDateString();
   return today ? date.toLocaleTimeString() : date.toLocaleString();
 }
@@ -72,6 +74,7 @@ let items = new Map(); // kept from one status to the next, with their pictures 
 export function showEvents(entries) {
   const ended = new Set(entries.filter((e) => e.type === "motion_end").map((e) => e.event));
   const shown = entries.filter((e) => e.type !== "motion_start" || !ended.has(e.event)).reverse();
+  shown.sort((one, other) => began(other) - began(one));
   const before = items;
   items = new Map();
   for (const entry of shown) {
