@@ -95,7 +95,7 @@ def _main_views(cells: np.ndarray) -> list[View]:
 
 def _shares(cells: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Each frame's share in each cell. Only those as good as the best count, or it would blur."""
-    picture, around = clean_picture(cells), np.ones((3, 3))
+    picture, around = clean_picture(cells, inside), np.ones((3, 3))
     misses = np.stack(
         [cv2.dilate(cv2.blur(distance(each, picture), (3, 3)), around) for each in cells]
     )

@@ -89,7 +89,7 @@ def f_measure(clip: Clip, start: Start) -> float:
     frames = [Frame(n, n / RATE, 1 / RATE, image) for n, image in enumerate(clip.images)]
     subtractor = BackgroundSubtractor() if start.grpca else BackgroundSubtractor(batch_frames=0)
     looking, counts = LookAhead(subtractor, start.seconds), Counts()
-    median = patch.object(ahead, "clean_picture", lambda frames: np.median(frames, axis=0))
+    median = patch.object(ahead, "clean_picture", lambda frames, _: np.median(frames, axis=0))
     with median if start.median else nullcontext():
         looking.start(lambda: nullcontext(frames))
         again = looking if start.after_cuts else None

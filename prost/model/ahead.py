@@ -20,10 +20,9 @@ from prost_kernels.constants import CONFIRMED
 LEAST_FRAMES = 8  # for each direction of the subspace, and for a cell's own noise to count in half
 SAMPLE_CELLS = 600  # on which GRPCA finds the coordinates
 NOISE = 0.01  # x contrast: that of a good camera
-STRAY = 2.5  # x a place's usual distance from the background: further off is an object
+STRAY = 3  # x a place's usual distance from the background: further off is an object
 VISITS = 4  # a view that takes turns with the background this often is part of it
 MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
-OPENING = 4  # frames whose fitted background becomes the mean
 UNREST = 0.5  # x the standard deviation, as in a model that has run for long
 AGE = 100  # the model learns on as gently as after so many frames
 
@@ -62,6 +61,7 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     state.covariance[:] = contrast**2 * by_channel(found.covariance)
     spread = np.sqrt(state.covariance[[0, 3, 5]].mean(axis=0))
     state.unrest[:] = np.maximum(UNREST * spread, NOISE * contrast / 10)
+    state.free[:] = found.seen[0].ravel()
     state.confirmed[:] = CONFIRMED * (found.seen.sum(axis=0).ravel() / 4).clip(max=1)
     model.state, model.look = convert(state, backend.upload), Look.of(mean)
     model.look.noise = float(np.median(spread)) / 1.5
@@ -76,7 +76,7 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
     that never moves takes none of the rank.
     """
     frames, inside = align(frames, find_views(frames))
-    picture = clean_picture(frames)
+    picture = clean_picture(frames, inside)
     frames -= picture
     seen = _shows_background(frames, inside)
     seen |= _recurring(frames + picture, seen) & inside
@@ -89,8 +89,7 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
         factors += change
         frames -= np.tensordot(coordinates, change, 1)
         seen = _shows_background(frames, inside)
-    mean = picture + np.tensordot(coordinates[:OPENING].mean(axis=0), factors, 1)
-    return Fit(mean, factors[1:], _covariance(frames, seen, rank), seen)
+    return Fit(picture + factors[0], factors[1:], _covariance(frames, seen, rank), seen)
 
 
 def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -102,10 +101,10 @@ def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
     # What stands still is not noise, however far it is from the background.
     most = STRAY * np.median(steps, axis=0)
     ordered = np.sort(np.where(inside, sizes, np.inf), axis=0)
-    middle = np.full_like(sizes[:1], min(len(sizes) // 20 + 1, len(sizes) - 1), int)
-    for _ in range(3):
+    middle = np.full_like(sizes[:1], min(2, len(sizes) - 1), int)
+    for _ in range(2):
         usual = cv2.medianBlur(np.minimum(np.take_along_axis(ordered, middle, 0)[0], most), 5)
-        seen = inside & (sizes < STRAY * usual + 2 * NOISE)
+        seen = inside & (sizes < STRAY * usual + NOISE)
         middle = seen.sum(axis=0, keepdims=True) // 2
     return np.stack([cv2.erode(each, np.ones((3, 3))) for each in seen.view(np.uint8)]).view(bool)
 

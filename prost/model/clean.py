@@ -20,8 +20,8 @@ SPAN = 3  # cells across which a blurred outline makes its step
 TEXTURE, SEAM, OUTLINE = 4, 2, 40
 
 
-def clean_picture(frames: np.ndarray) -> np.ndarray:
-    """The empty scene behind ``frames``, which must all be in one light."""
+def clean_picture(frames: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The empty scene behind ``frames``, which are in one light and count only where ``inside``."""
     step = max(1, round((frames[0].size / 3 / CELLS) ** 0.5))
     # The root makes dark clothes differ from dark furniture.
     tones = np.stack([cv2.blur(frame, (step, step))[::step, ::step] for frame in frames])
@@ -30,6 +30,7 @@ def clean_picture(frames: np.ndarray) -> np.ndarray:
     ranks = np.arange(1, len(frames), dtype=np.float32) ** -2
     unlike = unlikeness(tones)
     rarity = np.sort(unlike)[..., 1:] @ (ranks / ranks.sum())
+    rarity[~tiles(inside[:, ::step, ::step]).all(axis=-1)] = 10 * OUTLINE
     changes = np.pad(unlike.diagonal(1, -2, -1), ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
     steady = np.exp(-np.minimum(changes[..., 1:], changes[..., :-1]) / 2)
     choice = _cheapest(rarity, seams)

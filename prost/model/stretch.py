@@ -84,11 +84,9 @@ def find_views(frames: np.ndarray) -> list[View]:
 def align(frames: np.ndarray, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
     """The frames of ``views`` as the opening would show them, in place, and the cells in view."""
     inside = np.stack([reached(view.transform, frames.shape[1:3]) for view in views])
-    random = np.random.default_rng(0)
-    for frame, within, view in zip(frames, inside, views, strict=False):
+    for frame, view in zip(frames, views, strict=False):
         frame[:] = warp(frames[view.number], view.transform, cv2.INTER_CUBIC)
         frame /= view.gains
-        frame[~within] = random.random(((~within).sum(), 3))  # which agrees with nothing
     return frames[: len(views)], inside
 
 
