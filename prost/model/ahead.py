@@ -22,6 +22,7 @@ SAMPLE_CELLS = 600  # on which GRPCA finds the coordinates
 NOISE = 0.01  # x contrast: that of a good camera
 STRAY = 3  # x a place's usual distance from the background: further off is an object
 VISITS = 4  # a view that takes turns with the background this often is part of it
+RECURS = 1.5  # an unlikeness that takes both the same colour and the same texture
 MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
 UNREST = 0.5  # x the standard deviation, as in a model that has run for long
 AGE = 100  # the model learns on as gently as after so many frames
@@ -48,7 +49,7 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
             model.stages.shrink(image, model.scale)
             kept[slot] = backend.download(model.stages.frame).T.copy()
     frames = np.stack([kept.pop(slot) for slot in sampler.in_order()])
-    contrast = Look.of(frames[len(frames) // 8].T).contrast
+    contrast = Look.of(frames[::4].reshape(-1, 3).T).contrast
     frames /= contrast
     found = fit(frames.reshape(-1, grid.rows, grid.columns, 3), max(model.rank - 2, 0), settings)
 
@@ -62,9 +63,10 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     spread = np.sqrt(state.covariance[[0, 3, 5]].mean(axis=0))
     state.unrest[:] = np.maximum(UNREST * spread, NOISE * contrast / 10)
     state.free[:] = found.seen[0].ravel()
+    # Four sightings, spread over the stretch, are as good as many in a row.
     state.confirmed[:] = CONFIRMED * (found.seen.sum(axis=0).ravel() / 4).clip(max=1)
     model.state, model.look = convert(state, backend.upload), Look.of(mean)
-    model.look.noise = float(np.median(spread)) / 1.5
+    model.look.noise = float(np.median(spread)) / 1.5  # the median size of a normal residual
     # One frame says nothing of the noise, which the model then finds as it does without help.
     model.age = AGE if len(found.seen) > 1 else 0
 
@@ -94,10 +96,8 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
 
 def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Which cells of each frame do. That may be only the nearest few, or all that waves toss up."""
-    pairs = zip(residuals, np.roll(residuals, 1, axis=0), strict=True)
-    sizes, steps = np.array(
-        [[_size(now, 0 * now), _size(now, last)] for now, last in pairs]
-    ).swapaxes(0, 1)
+    sizes = np.stack([_size(each, 0 * each) for each in residuals])
+    steps = [_size(each, residuals[number - 1]) for number, each in enumerate(residuals)]
     # What stands still is not noise, however far it is from the background.
     most = STRAY * np.median(steps, axis=0)
     ordered = np.sort(np.where(inside, sizes, np.inf), axis=0)
@@ -115,7 +115,7 @@ def _size(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _recurring(frames: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Where a frame shows what keeps coming back in the same place, as a fan or a lamp does."""
-    alike, clear = unlikeness(frames) < 1.5, tiles(seen).mean(axis=-1, keepdims=True) > 0.9
+    alike, clear = unlikeness(frames) < RECURS, tiles(seen).mean(axis=-1, keepdims=True) > 0.9
     visits, away = np.zeros(alike.shape[:3], int), np.ones(alike.shape[:3], bool)
     for number in range(len(frames)):
         here = alike[:, :, number] & ~clear[:, :, number]
@@ -129,10 +129,11 @@ def _coordinates(data: np.ndarray, seen: np.ndarray, rank: int, settings: Settin
     """GRPCA on a sample of the cells (Hage 2017, section 4.2.3), drawn by how much they vary."""
     data, seen = data.reshape(len(data), -1, 3), seen.reshape(len(data), -1, 1)
     odds = (np.abs(data) * seen).mean(axis=(0, 2)) + NOISE / 10
-    cells = np.random.default_rng(settings.seed).choice(
-        len(odds), SAMPLE_CELLS, p=odds / odds.sum()
-    )
+    random = np.random.default_rng(settings.seed)
+    cells = random.choice(len(odds), SAMPLE_CELLS, p=odds / odds.sum())
     sample = np.where(seen[:, cells], data[:, cells], np.nan).reshape(len(data), -1)
+    if np.isnan(sample).all():
+        return np.zeros((len(data), rank), np.float32)
     found = grpca(
         sample, rank, p=settings.p, noise=NOISE, center=True, tolerance=0.05, seed=settings.seed
     ).coordinates

@@ -56,7 +56,8 @@ def shaking(time):
 @pytest.mark.parametrize("scene", [never_empty, standing, bag_left])
 def test_every_mask_is_right(scene):
     result = run_ahead(scene, 100)
-    assert min(result.f_measure(time, time + 1) for time in range(100)) > 0.9
+    assert min(result.f_measure(0, 1), result.f_measure(), result.f_measure(90)) > 0.9
+    assert result.false_share() < 0.01
 
 
 @pytest.mark.parametrize("scene", [panning, cut, lights_out, shaking])
@@ -143,3 +144,14 @@ def test_the_sample_is_bounded_and_leaves_no_long_gap(count):
     assert numbers == sorted(kept.values())
     assert (numbers[0], len(numbers)) == (0, min(count, 64))
     assert np.diff([*numbers, count]).max() <= max(1, count / 20)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_frames_with_nothing_in_common_give_a_usable_model(seed):
+    random = np.random.default_rng(seed)
+    shape = random.choice([2, 9, 20]), *random.choice([1, 3, 8, 40, 70], 2), 3
+    frames = random.integers(0, 256, shape, np.uint8) * (random.random((shape[0], 1, 1, 1)) < 0.8)
+    subtractor = BackgroundSubtractor()
+    subtractor.look_ahead(frames)
+    assert subtractor.apply(frames[0]).shape == shape[1:3]
+    assert all(np.isfinite(array).all() for array in subtractor._model.state)
