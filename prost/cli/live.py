@@ -202,7 +202,15 @@ def live(
 
             preview = stack.enter_context(closing(Preview(host, port, token)))
         frames = open_live(
-            source, stop, size=size, rate=fps, timeout=timeout, ca_file=ca_file, insecure=insecure
+            source,
+            stop,
+            size=size,
+            rate=fps,
+            timeout=timeout,
+            ca_file=ca_file,
+            insecure=insecure,
+            packets=scene.recording.clips,
+            copy=scene.recording.copy,
         )
         stack.callback(frames.close)
         files = [frames.file.path] if isinstance(frames, Playback) else []

@@ -11,6 +11,7 @@ from prost.events.roi import same_proportions
 from prost.live.model import SteeredModel
 from prost.video.frames import Frame
 from prost.video.live import LiveSource
+from prost.video.packets import shifted
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
@@ -58,7 +59,8 @@ def fitted_frames(
 
 
 def later(frame: Frame, frames: int, seconds: float) -> Frame:
-    return dataclasses.replace(frame, index=frame.index + frames, time=frame.time + seconds)
+    index, time, packets = frame.index + frames, frame.time + seconds, frame.packets
+    return dataclasses.replace(frame, index=index, time=time, packets=shifted(packets, seconds))
 
 
 def _fits(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:

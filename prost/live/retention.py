@@ -14,7 +14,7 @@ from prost.files import PARTIAL_SUFFIX
 _NUMBER = "(?:[0-9]{6}|[1-9][0-9]{6,})"
 # Each subfolder, and the exact names that a live run gives there.
 _NAMES = {
-    "clips": re.compile(rf"event(?P<event>{_NUMBER})\.(?:mp4|mkv)"),
+    "clips": re.compile(rf"event(?P<event>{_NUMBER})(?:-[1-9][0-9]*)?\.(?:mp4|mkv)"),
     "pictures": re.compile(rf"event(?P<event>{_NUMBER})\.jpg"),
     "snapshots": re.compile(r"snapshot-[0-9]{8}-[0-9]{9}\.png"),
     "masks": re.compile(rf"bin{_NUMBER}\.png"),

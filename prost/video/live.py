@@ -13,12 +13,14 @@ import numpy as np
 
 from prost.errors import InputError
 from prost.video.frames import Frame
+from prost.video.packets import Packet, from_last_key, shifted
 from prost.video.source import DEFAULT_FRAME_RATE, FileSource
 
 FIRST_RETRY_SECONDS = 0.25
 LAST_RETRY_SECONDS = 8.0
 _HEALTHY_SECONDS = 0.5  # a connection that gives frames for this long restarts the back-off
 _POLL_SECONDS = 0.05
+_MAX_CARRIED_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +30,7 @@ class Picture:
     duration: float | None = None  # None if only the arrivals tell
     skipped: int = 0  # frames before it that there was no time to decode
     polled: bool = False  # it was fetched at the wanted rate, so it is never one too many
+    packets: tuple[Packet, ...] = ()  # since the last picture, timed like `arrived`
 
 
 class FeedError(InputError):
@@ -62,6 +65,8 @@ class LiveSource:
         self._last_arrival: float | None = None
         self._changed = threading.Condition()
         self._newest: Picture | None = None
+        self._carried: list[Packet] = []  # those of dropped frames too: a clip needs them all
+        self._carried_bytes = 0
         self._ended = False
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._run, name="prost-receive", daemon=True)
@@ -74,6 +79,7 @@ class LiveSource:
             with self._changed:
                 picture, self._newest = self._newest, None
                 assert picture is not None
+                packets, self._carried, self._carried_bytes = self._carried, [], 0
                 if index == 0:  # what came while the program started up is no loss
                     self.origin, self.dropped = picture.arrived, 0
                 strides.append(1 + self.dropped - counted)
@@ -82,7 +88,7 @@ class LiveSource:
             # A frame also stands for those that are regularly dropped beside it.
             duration = max(picture.duration or interval, self._spacing) * statistics.median(strides)
             time = max(time, picture.arrived - self.origin)
-            yield Frame(index, time, duration, picture.image)
+            yield Frame(index, time, duration, picture.image, shifted(packets, -self.origin))
             index += 1
 
     def close(self) -> None:
@@ -103,7 +109,15 @@ class LiveSource:
             self._ended = True
             self._changed.notify()
 
+    def _carry(self, packets: tuple[Packet, ...]) -> None:
+        with self._changed:
+            if self._carried_bytes > _MAX_CARRIED_BYTES:  # the reader has stalled
+                self._carried, self._carried_bytes = list(from_last_key(tuple(self._carried))), 0
+            self._carried += packets
+            self._carried_bytes += sum(len(packet.data) for packet in packets)
+
     def _offer(self, picture: Picture) -> None:
+        self._carry(picture.packets)
         if picture.arrived < self._due - self._spacing / 4 and not picture.polled:
             return
         self._due = max(self._due, picture.arrived - self._spacing / 4) + self._spacing
@@ -150,7 +164,8 @@ class Playback(LiveSource):
         for number, frame in enumerate(self.file):
             if self._closed.wait(start + frame.time - monotonic()):
                 return
-            self._offer(Picture(frame.image, start + frame.time, frame.duration))
+            packets = shifted(frame.packets, start)
+            self._offer(Picture(frame.image, start + frame.time, frame.duration, packets=packets))
             # The first frame is never dropped, so that times are those of the file.
             while number == 0 and self._newest is not None and not self._closed.wait(0.001):
                 pass

@@ -10,7 +10,8 @@ from prost.video.address import redact, scheme
 from prost.video.camera import ask_permission, read_camera
 from prost.video.inputs import open_source
 from prost.video.live import FeedError, LiveSource, Piped, Playback, Reconnecting
-from prost.video.streams import SCHEMES, PacketHook, Request, Trust, stream_feed
+from prost.video.source import Reading
+from prost.video.streams import SCHEMES, Request, Trust, stream_feed
 from prost.video.streams.stdin import read_standard_input
 
 
@@ -23,10 +24,14 @@ def open_live(
     timeout: float = 5.0,
     ca_file: Path | None = None,
     insecure: bool = False,
-    on_packet: PacketHook | None = None,
+    packets: bool = False,
+    copy: bool = False,
 ) -> LiveSource:
-    """Open a source and wait for its first frame. Only cameras can be asked for a ``size``."""
-    request = Request(timeout, rate, Trust(ca_file, insecure=insecure), on_packet)
+    """Open a source and wait for its first frame. Only cameras can be asked for a ``size``.
+
+    With ``packets``, frames bring what clips need for sound, and with ``copy`` for copying.
+    """
+    request = Request(timeout, rate, Trust(ca_file, insecure=insecure), packets, copy)
     if text == "-":
         return Piped("standard input", partial(read_standard_input, request), stop, rate)
     if is_camera(text):
@@ -46,7 +51,7 @@ def open_live(
         raise InputError(
             f"{redact(text)}: no such file. The address of a stream starts with rtsp:// or http://."
         )
-    return Playback(open_source(text, rate), stop, rate)
+    return Playback(open_source(text, rate, Reading(packets=packets)), stop, rate)
 
 
 def is_camera(text: str) -> bool:

@@ -2,8 +2,9 @@
 
 import io
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import av
@@ -45,6 +46,10 @@ class Packet:
     duration: float
     is_key: bool
     samples: list[av.AudioFrame] = field(default_factory=list)  # the sound, decoded
+
+
+def shifted(packets: Iterable[Packet], seconds: float) -> tuple[Packet, ...]:
+    return tuple(replace(packet, time=packet.time + seconds) for packet in packets)
 
 
 def from_last_key(packets: tuple[Packet, ...]) -> tuple[Packet, ...]:

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
+from prost.events.options import Recording
 from prost.live.plan import Plan
 from prost.live.session import Session
 from prost.preview.server import Preview
@@ -52,7 +53,9 @@ def running(cleanup):
     """Starts a session on a thread. Its ``finish`` stops it and gives the summary."""
 
     def start(url, timeout=5, **plan):
-        source = open_live(url, threading.Event(), timeout=timeout)
+        recording = plan.get("recording", Recording())
+        clips = {"packets": recording.clips, "copy": recording.copy}
+        source = open_live(url, threading.Event(), timeout=timeout, **clips)
         session = Session(source, BackgroundSubtractor(), Plan(shape=source.frame_shape, **plan))
         summaries = []
         thread = threading.Thread(target=lambda: summaries.append(session.run()))

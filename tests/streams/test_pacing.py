@@ -31,10 +31,3 @@ def test_a_drifting_clock_builds_no_delay(drift):
 @pytest.mark.parametrize("stamps", [[0, 1, 5000, 5001], [7, 8, 0, 1], [0, 1, None, 3]])
 def test_a_jump_of_the_clock_is_one_step(stamps):
     assert play([0] * 4, stamps).tolist() == [0, 1, 2, 3]
-
-
-def test_sound_keeps_step_with_the_frames():
-    pacer = Pacer(0)
-    pacer.frame_due(100, 5)
-    pacer.frame_due(101, 5)
-    assert pacer.sound_due(101.25, 5) == 6.25

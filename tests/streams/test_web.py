@@ -128,11 +128,14 @@ def test_the_buffer_of_a_paced_stream_is_bounded(playlist, web, monkeypatch):
     monkeypatch.setattr(packets, "MAX_AHEAD_SECONDS", 0.2)
     ahead = []
 
-    def note(packet, due):
-        if packet.stream.type == "video":
-            ahead.append(due - time.monotonic())
+    add = packets.Packets._add
 
-    with closing(stream_feed(web().url("/live.m3u8"), Request(30, on_packet=note))()) as feed:
+    def note(self, packet, due):
+        ahead.append(due - time.monotonic())
+        add(self, packet, due)
+
+    monkeypatch.setattr(packets.Packets, "_add", note)
+    with closing(stream_feed(web().url("/live.m3u8"), Request(30))()) as feed:
         first(feed, 15)
     assert max(ahead) < 0.2 + 2 / RATE
 

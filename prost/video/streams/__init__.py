@@ -7,12 +7,12 @@ from urllib.parse import urlsplit
 from prost.video.live import FeedError, Picture
 from prost.video.streams.direct import read_rtmp, read_socket
 from prost.video.streams.http import WebFeed
-from prost.video.streams.request import PacketHook, Request
+from prost.video.streams.request import Request
 from prost.video.streams.rtsp import read_rtsp
 from prost.video.streams.srt import read_srt
 from prost.video.streams.tls import Trust
 
-__all__ = ["SCHEMES", "PacketHook", "Request", "Trust", "read_stream", "stream_feed"]
+__all__ = ["SCHEMES", "Request", "Trust", "read_stream", "stream_feed"]
 
 _READERS = {
     "rtsp": read_rtsp,

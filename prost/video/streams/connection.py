@@ -14,6 +14,7 @@ from prost.video.live import FeedError, Picture
 from prost.video.pyav import open_input, reformat
 from prost.video.source import MAX_PIXELS
 from prost.video.streams import faults
+from prost.video.streams.carrying import Carrier
 from prost.video.streams.pacing import Pacer
 from prost.video.streams.packets import Packets
 from prost.video.streams.request import Request
@@ -78,7 +79,8 @@ class Connection:
         self._decoder.thread_count = thread_limit() or 0
         self._decoder.options = {"max_pixels": str(MAX_PIXELS)}
         self._converter = VideoReformatter()
-        self._packets = Packets(container, video, pacer, request.on_packet)
+        self._carrier = Carrier(container, video, copy=request.copy) if request.packets else None
+        self._packets = Packets(container, video, pacer, request.packets)
 
     def pictures(self, timeout: float) -> Generator[Picture, None, None]:
         """To the end of the stream. After ``Silence``, a new call goes on."""
@@ -103,13 +105,17 @@ class Connection:
         self._packets.close()
 
     def _decode(self, packet: av.Packet, due: float) -> Iterator[Picture]:
+        if self._carrier is not None:
+            for each in (*self._packets.take_undecoded(), packet):
+                self._carrier.tap.add(each)
         try:
             frames = self._decoder.decode(packet)
             images = [reformat(self._converter, frame, "bgr24").to_ndarray() for frame in frames]
         except av.FFmpegError:
             return  # a damaged packet; if all are, the deadline passes
-        for image in images:
-            yield Picture(image, due, skipped=self._packets.take_skipped())
+        for frame, image in zip(frames, images, strict=True):
+            packets = self._carrier.take(frame, due) if self._carrier else ()
+            yield Picture(image, due, skipped=self._packets.take_skipped(), packets=packets)
 
 
 def _fault(source: str | Wire) -> FeedError | None:

@@ -34,12 +34,6 @@ class Pacer:
         self._review(now)
         return self._due
 
-    def sound_due(self, stamp: float | None, now: float) -> float:
-        """In step with the last frame."""
-        if stamp is None or self._stamp is None or abs(stamp - self._stamp) > _LONGEST_STEP:
-            return max(self._due, now)
-        return self._due + stamp - self._stamp
-
     def sender_waited(self) -> None:
         """A sender that had to be held back plays a recording, so there is no delay to make up."""
         self._least_wait = self._surplus = 0.0

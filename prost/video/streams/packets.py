@@ -8,7 +8,6 @@ import av
 from av.container import InputContainer
 
 from prost.video.streams.pacing import Pacer
-from prost.video.streams.request import PacketHook
 
 _BEHIND_SECONDS = 0.2
 _MAX_BACKLOG = 500  # packets, for streams that have no key frames to skip to
@@ -26,10 +25,11 @@ class Packets:
         container: InputContainer,
         video: av.VideoStream,
         pacer: Pacer | None,
-        on_packet: PacketHook | None,
+        for_clips: bool,
     ) -> None:
         self._container, self._video = container, video
-        self._pacer, self._on_packet = pacer, on_packet
+        self._pacer = pacer
+        self._undecoded: deque[av.Packet] = deque(maxlen=_MAX_AHEAD_PACKETS if for_clips else 0)
         self._waiting: deque[tuple[av.Packet, float]] = deque()
         self._bytes = self._skipped = 0
         self._changed = threading.Condition()
@@ -62,6 +62,13 @@ class Packets:
             skipped, self._skipped = self._skipped, 0
         return skipped
 
+    def take_undecoded(self) -> list[av.Packet]:
+        """For clips: the sound, and the pictures that were skipped."""
+        with self._changed:
+            packets = list(self._undecoded)
+            self._undecoded.clear()
+        return packets
+
     def close(self) -> None:
         with self._changed:
             self._unwanted = True
@@ -82,17 +89,14 @@ class Packets:
         for packet in self._container.demux():  # all streams, to get here while only sound comes
             if self._unwanted:
                 return
-            is_video = packet.stream_index == self._video.index
-            if not packet.size or not (is_video or packet.stream_index in sound):
-                continue
-            due = monotonic()
-            if self._pacer:
-                when = self._pacer.frame_due if is_video else self._pacer.sound_due
-                due = when(_stamp(packet), due)
-            if self._on_packet:
-                self._on_packet(packet, due)
-            if is_video:
-                self._add(packet, due)
+            if packet.size and packet.stream_index == self._video.index:
+                now = monotonic()
+                self._add(
+                    packet, self._pacer.frame_due(_stamp(packet), now) if self._pacer else now
+                )
+            elif packet.stream_index in sound:
+                with self._changed:
+                    self._undecoded.append(packet)
 
     def _add(self, packet: av.Packet, due: float) -> None:
         with self._changed:
@@ -122,7 +126,7 @@ class Packets:
     def _skip(self, count: int) -> None:
         self._skipped += count
         for _ in range(count):
-            self._pop()
+            self._undecoded.append(self._pop()[0])
 
     def _pop(self) -> tuple[av.Packet, float]:
         self._bytes -= self._waiting[0][0].size

@@ -1,0 +1,85 @@
+"""A stream's own packets for clips, moved from the sender's clock to that of the arrivals."""
+
+import math
+from collections import deque
+
+import av
+from av.container import InputContainer
+
+from prost.video.packets import Packet, PacketTap, shifted
+from prost.video.pyav import has_times
+from prost.video.source import DEFAULT_FRAME_RATE
+
+_SETTLE_SECONDS = 0.5  # a connection begins with a burst, which says nothing of the usual lag
+_WINDOW_SECONDS = 5.0
+_JUMP_SECONDS = 10.0
+_COPY_SLACK_SECONDS = 0.5
+_COPY_DRIFT = 0.001  # seconds a second; clocks differ by less
+
+
+class Lag:
+    """What to add to a timestamp to get its arrival, without the network's jitter.
+
+    Sound must follow the arrivals closely to stay with an encoded picture. A copy needs them only
+    to find its start, and its own timing matters more, so with ``steady`` the lag hardly moves.
+    """
+
+    def __init__(self, *, steady: bool) -> None:
+        self.seconds = math.inf
+        self.settled = False
+        self._steady = steady
+        self._least: deque[tuple[float, float]] = deque()  # arrivals and their lags, rising
+        self._first: float | None = None
+        self._stamp = -math.inf
+
+    def update(self, stamp: float, arrived: float) -> None:
+        lag, least, step = arrived - stamp, self._least, stamp - self._stamp
+        self._stamp = stamp
+        jumped = step < -_COPY_SLACK_SECONDS or abs(lag - self.seconds) > _JUMP_SECONDS
+        while least and (jumped or least[-1][1] >= lag):
+            least.pop()
+        least.append((arrived, lag))
+        while least[0][0] < arrived - _WINDOW_SECONDS:
+            least.popleft()
+        error = least[0][1] - self.seconds
+        if self._steady and self.settled and not jumped and error < _COPY_SLACK_SECONDS:
+            most = _COPY_DRIFT * abs(step)
+            self.seconds += min(max(error, -most), most)
+        else:
+            self.seconds = least[0][1]
+        self._first = arrived if self._first is None else self._first
+        self.settled = arrived - self._first >= _SETTLE_SECONDS
+
+
+class Carrier:
+    """Gives each picture the packets since the one before, timed by ``monotonic``."""
+
+    def __init__(self, container: InputContainer, video: av.VideoStream, *, copy: bool) -> None:
+        self.tap = PacketTap(container, video)
+        self._tick = float(video.time_base or 0) if has_times(container) else 0.0
+        self._lag = Lag(steady=copy)
+        self._held: list[Packet] = []  # on the sender's clock, until the lag is known
+        self._last: float | None = None
+        self._duration = 1 / DEFAULT_FRAME_RATE
+
+    def take(self, picture: av.VideoFrame, arrived: float) -> tuple[Packet, ...]:
+        if not self._tick:
+            return self.tap.take(picture.pts, None, arrived, self._step_to(arrived))
+        if picture.pts is not None:
+            stamp = picture.pts * self._tick
+        elif self._last is not None:
+            stamp = self._last + self._duration
+        else:
+            stamp = 0.0
+        self._held += self.tap.take(picture.pts, stamp, stamp, self._step_to(stamp))
+        self._lag.update(stamp, arrived)
+        if not self._lag.settled:
+            return ()
+        held, self._held = self._held, []
+        return shifted(held, self._lag.seconds)
+
+    def _step_to(self, time: float) -> float:
+        if self._last is not None and 0 < time - self._last < _JUMP_SECONDS:
+            self._duration = time - self._last
+        self._last = time
+        return self._duration
