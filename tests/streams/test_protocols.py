@@ -23,6 +23,7 @@ PROTOCOLS = {
     "udp": ("-f mpegts udp://{}?pkt_size=1316", "udp://{}?localaddr=127.0.0.1"),
     "tcp": ("-f mpegts tcp://{}?listen=1", "TCP://{}"),
     "h264": ("-an -f h264 tcp://{}?listen=1", "tcp://{}"),
+    "mjpeg": ("-c:v mjpeg -an -f mjpeg tcp://{}?listen=1", "tcp://{}"),
     "fmp4": (FRAGMENTED + " -listen 1 http://{}/door.mp4", "http://admin:s3cret@{}/door.mp4"),
 }
 
@@ -134,6 +135,22 @@ def test_a_recording_on_standard_input_is_played_in_real_time(clip):
     )
     times = subprocess.check_output([sys.executable, "-c", program], input=data).split()
     assert 0.7 < float(times[-1]) < 2
+
+
+@pytest.mark.parametrize("kind", ["mjpeg", "mpjpeg"])
+def test_mjpeg_on_standard_input_starts_at_once_and_may_break_off(kind, clip):
+    data = subprocess.check_output([*FFMPEG, "-i", clip, "-t", "0.4", "-f", kind, "-"])
+    program = (
+        "import threading; from prost.video.live_inputs import open_live\n"
+        "source = open_live('-', threading.Event(), timeout=30)\n"
+        "print(source.frame_shape, flush=True); list(source)"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program], **pipes) as reader:
+        reader.stdin.write(data[:-100])
+        reader.stdin.flush()
+        assert reader.stdout.readline().decode().strip() == str(SHAPE)
+    assert reader.returncode == 0
 
 
 def test_standard_input_without_video(tmp_path):

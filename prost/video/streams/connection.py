@@ -18,7 +18,7 @@ from prost.video.streams.carrying import Carrier
 from prost.video.streams.pacing import Pacer
 from prost.video.streams.packets import Packets
 from prost.video.streams.request import Request
-from prost.video.streams.wire import Wire
+from prost.video.streams.wire import JPEG_START, Wire
 
 KEY_FRAME_PATIENCE = 3  # timeouts; a picture can only start at a key frame
 RESERVE_SECONDS = 0.1  # kept in hand against a burst that is late
@@ -49,10 +49,13 @@ def opened(
         # Microseconds. It stops sooner, once it knows the size of the picture and the sound.
         "analyzeduration": str(round(min(request.timeout / 2, 5) * 1e6)),
         "fpsprobesize": "0",
+        "max_ts_probe": "0",
         **options,
     }
     if isinstance(source, str):  # a wire has its own
         arguments["timeout"] = request.timeout
+    elif source.peek(len(JPEG_START)).startswith(JPEG_START):
+        arguments["format"] = "mjpeg"  # FFmpeg would wait for a megabyte before it is sure
     started = monotonic()
     try:
         container = open_input(source, container_options=options, **arguments)

@@ -14,19 +14,20 @@ from prost.video.pyav import reformat
 from prost.video.source import MAX_PIXELS
 from prost.video.streams.request import Request
 from prost.video.streams.web import Answer, Client
+from prost.video.streams.wire import JPEG_START
 
 DEFAULT_RATE = 5.0
 _MAX_BYTES = 64 * 2**20
-_JPEG, _PNG, _JPEG_END = b"\xff\xd8", b"\x89PNG", b"\xff\xd9"
+_PNG, _JPEG_END = b"\x89PNG", b"\xff\xd9"
 
 
 def is_still(answer: Answer) -> bool:
     """False also for JPEG images that follow each other without end."""
     data = answer.peek(len(_PNG))
-    if not data.startswith((_JPEG, _PNG)):
+    if not data.startswith((JPEG_START, _PNG)):
         return False
     while answer.length is None and len(data) < _MAX_BYTES:
-        if data.startswith(_JPEG) and data.count(_JPEG_END + _JPEG) > 1:
+        if data.startswith(JPEG_START) and data.count(_JPEG_END + JPEG_START) > 1:
             return False
         before, data = len(data), answer.peek(len(data) + 1)
         if len(data) == before:

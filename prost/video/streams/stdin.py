@@ -23,12 +23,18 @@ def read_standard_input(request: Request) -> Generator[Picture | Silence, None, 
         pipe = None
     if pipe is None:
         raise FeedError(f"nothing is connected to it. {_HINT}")
+    started = False
     try:
-        yield from _read(pipe, request)
+        for item in _read(pipe, request):
+            started = True
+            yield item
     except Silence:
         raise
     except FeedError:
-        raise FeedError(f"it gives no video that can be read as it comes. {_HINT}") from None
+        if not started:
+            raise FeedError(f"it gives no video that can be read as it comes. {_HINT}") from None
+        if not pipe.ended:  # a sender that is stopped breaks off anywhere, which is no fault
+            raise
     finally:
         pipe.abandoned = True
 

@@ -31,14 +31,6 @@ class Answer(Wire):
         self.headers, self.length = response.headers, response.length
         self._response, self._timeout = response, timeout
 
-    def peek(self, size: int) -> bytes:
-        """The next ``size`` bytes or more, unless it ends before. They can still be read."""
-        data = bytearray(self._unread)
-        while len(data) < size and (chunk := self._receive()):
-            data += chunk
-        self._unread = memoryview(bytes(data))
-        return bytes(data)
-
     def whole(self, limit: int) -> bytes:
         if len(data := self.peek(limit + 1)) > limit:
             raise FeedError(f"it sent a picture or playlist of over {limit >> 20} MB.")

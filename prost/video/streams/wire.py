@@ -9,6 +9,7 @@ from time import monotonic
 from prost.video.live import FeedError
 from prost.video.streams import faults
 
+JPEG_START = b"\xff\xd8"
 _CHUNK_BYTES = 2**16
 _POLL_SECONDS = 0.05
 
@@ -32,6 +33,14 @@ class Wire:
         data, self._unread = self._unread[:size], self._unread[size:]
         return bytes(data)
 
+    def peek(self, size: int) -> bytes:
+        """The next ``size`` bytes or more, unless it ends before. They can still be read."""
+        data = bytearray(self._unread)
+        while len(data) < size and (chunk := self._receive()):
+            data += chunk
+        self._unread = memoryview(bytes(data))
+        return bytes(data)
+
     def _receive(self) -> bytes:
         """Whatever has come, as soon as anything has. Nothing at the end."""
         return b""
@@ -43,7 +52,7 @@ class Pipe(Wire):
     def __init__(self, descriptor: int, timeout: float) -> None:
         super().__init__()
         self.timeout = timeout
-        self._ended = False
+        self.ended = False
         self._chunks: queue.Queue[bytes] = queue.Queue(4)
         threading.Thread(
             target=self._pump, args=(descriptor,), name="prost-pipe", daemon=True
@@ -51,10 +60,10 @@ class Pipe(Wire):
 
     def _receive(self) -> bytes:
         deadline = monotonic() + self.timeout
-        while not (self._ended or self.abandoned):
+        while not (self.ended or self.abandoned):
             with suppress(queue.Empty):
                 chunk = self._chunks.get(timeout=_POLL_SECONDS)
-                self._ended = not chunk
+                self.ended = not chunk
                 return chunk
             if monotonic() > deadline:
                 raise faults.silence(self.timeout)
