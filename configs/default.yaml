@@ -22,7 +22,7 @@ stabilise: true         # undo shake of up to 8 cells before the fit
 threshold: 0.15         # on any channel, as a share of the range
 
 # Only for method: adaptive
-noise_floor: 0.015      # differences below this share of the range never count
+noise_floor: 0.01       # the least noise that is assumed, as a share of the range
 views: 1                # 1 to 4: the network's verdict is the mean over so many mirror images
 ignore_shadows: true    # shadows are background
 mark_shadows: false     # and are 127 in the mask

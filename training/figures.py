@@ -149,10 +149,10 @@ def poses(
 
     skin = np.float32([0.55, 0.68, 0.9]) * random.uniform(0.3, 1)
     colours = [cloth(), cloth(), skin, colour(random, vivid) * random.uniform(0.1, 0.5), cloth()]
-    if random.random() < 0.2:
+    if random.random() < 0.3:
         colours[0] = colours[3] = colours[4] = colours[1]
     colours.append(colours[1] * random.uniform(1, 1.4) + random.uniform(0, 0.2))
-    paints = np.stack([paint(random, shape, c, spread(random, 0.02, 0.45)) for c in colours])
+    paints = np.stack([paint(random, shape, c, spread(random, 0.015, 0.45)) for c in colours])
     pictures, shadow = [], None
 
     def share_of(cells: np.ndarray) -> np.ndarray:

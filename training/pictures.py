@@ -114,6 +114,11 @@ def over(below: np.ndarray, above: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     return below + (above - below) * coloured(alpha)
 
 
+def plain(random: Generator, shape: Any, vivid: float) -> np.ndarray:
+    """Sky, snow or a bare wall."""
+    return paint(random, shape, 0.15 + 0.8 * colour(random, vivid), spread(random, 0.002, 0.03))
+
+
 def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     def surface() -> np.ndarray:
         if random.random() < 0.2:
@@ -121,8 +126,6 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
         base = 0.08 + 0.9 * colour(random, vivid)
         return paint(random, shape, base, spread(random, 0.01, 0.5))
 
-    if random.random() < 0.08:  # sky, snow or a bare wall
-        return paint(random, shape, 0.15 + 0.8 * colour(random, vivid), spread(random, 0.002, 0.03))
     picture = surface()
     for _ in range(random.integers(7)):
         picture = over(picture, surface(), region(random, shape))

@@ -1,6 +1,6 @@
 """Samples from the real model as it runs on a scene, so that the network meets its own mistakes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -12,17 +12,19 @@ from prost.backends.reference.describe import describe
 from prost.backends.reference.stages import in_planes
 from prost.config import load_settings
 from prost.model.background import Model, convert
+from prost_kernels.constants import CONFIRMED
 from training.pictures import spread
 from training.scenes import SHAPE, Scene, Truth
 
 INPUT_STEPS = 32  # of an input's unit, as int8
-SAMPLES = 12  # of one scene
+SAMPLES = 10  # of one scene
 
 
 class Samples(NamedTuple):
     inputs: np.ndarray  # int8 (count, rows, columns, INPUTS)
     objects: np.ndarray  # uint8 (count, rows, columns), 255 for sure
-    others: np.ndarray  # the same for GUARD, STALE and SHADOW: (count, 3, rows / 2, columns / 2)
+    weights: np.ndarray  # uint8, like the objects
+    others: np.ndarray  # 255 for sure in GUARD, STALE and SHADOW: (count, 3, rows / 2, columns / 2)
 
 
 class _Watched(CpuStages):
@@ -46,8 +48,13 @@ class _Backend(CpuBackend):
 
 def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
     random = np.random.default_rng(seed)
-    scene, frames, backend = Scene(random), int(spread(random, 25, 110)), _Backend()
-    changes = {"scene_changes": False, "stabilise": False, "rank": int(random.choice([4, 6]))}
+    scene, frames, backend = Scene(random), int(spread(random, 18, 85)), _Backend()
+    changes: dict[str, Any] = {
+        "scene_changes": False,
+        "stabilise": False,
+        "rank": int(random.choice([4, 6])),
+    }
+    changes["noise_floor"] = random.choice([0.01, 0.015], p=[0.85, 0.15])  # as version 1 had
     if random.random() < 0.3:  # some ghosts stay, so that there are enough to learn from
         changes["ghost_frames"] = 40
     settings = load_settings("default", changes)
@@ -55,12 +62,15 @@ def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
     stages = backend.watched
     # A slow camera's model soon is as settled as a fast one's after minutes.
     interval = spread(random, 1, 6) / 30
+    frames += 50 * bool(scene.motions and random.random() < 0.4)  # time for a false blob to settle
     chosen = 1 + random.choice(frames - 1, SAMPLES, replace=False)
-    samples = []
+    samples, read_ahead = [], not scene.actors and random.random() < 0.3
     for time in range(chosen.max() + 1):
         stages.wanted = time in chosen
         if stages.wanted and random.random() < 0.15:  # or it would lean on its last verdict
-            model.state.belief[:] = 0
+            model.state.belief[:] = model.state.held[:] = 0
+        if time == 1 and read_ahead:
+            model.state.confirmed[:] = CONFIRMED
         model.apply(scene.next_frame(), -1, time * interval)
         if stages.wanted:
             inputs = (stages.inputs * INPUT_STEPS).round().clamp(-127, 127).char()
@@ -83,4 +93,9 @@ def _labels(truth: Truth, background: np.ndarray, contrast: float) -> tuple[np.n
     wrong = np.abs(truth.empty - background.transpose(1, 2, 0)).max(2) > 0.07 * contrast
     stale = halved(wrong & truth.calm & ~shadow) * (halved(near) == 0)
     others = np.stack([halved(near) > 0, stale > 0.3, halved(shadow & (objects < 0.5))])
-    return tuple((255 * planes).round().astype(np.uint8) for planes in (objects, others))
+    # A small object, and the cells around it, count for more than their area.
+    small = (1 - cv2.blur(objects, (13, 13)) * 169 / 40).clip(0, 1) * (grown(objects, 7) > 0.5)
+    # So does restless background: a long video has far more of it than of objects.
+    counts = np.where(truth.calm, 1 + 12 * small, 1 + 2 * (grown(objects, 7) == 0))
+    labels = 255 * objects, counts, 255 * others
+    return tuple(planes.round().astype(np.uint8) for planes in labels)

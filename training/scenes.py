@@ -8,9 +8,10 @@ from numpy.random import Generator
 
 from training import troubles
 from training.actors import Actor, Stage
-from training.pictures import backdrop, blurred, coloured, over, region, spread
+from training.pictures import backdrop, blurred, coloured, over, plain, region, spread
 
 SHAPE = 96, 128
+HEIGHTS = 2.2, 12, 45, 110, 240  # in cells: the bounds of four classes of size
 
 
 class Truth(NamedTuple):
@@ -40,7 +41,7 @@ class Camera:
         noise = coloured(noise[..., 0]) + (saturation > 0) * spread(random, 0.2, 1.5) * noise
         noise = blurred(noise, random.choice([0, 0, random.uniform(0.4, 1.2)]))
         self.noise = noise / noise.std() * spread(random, 0.001, 0.025) * gain**0.5
-        self.quality = int(random.integers(45, 96)) if random.random() < 0.35 else 0
+        self.quality = int(random.integers(40, 96)) if random.random() < 0.4 else 0
         shake = spread(random, 0.03, 0.7) if random.random() < 0.3 else 0
         self.shifts = shake * np.array(
             [troubles.wander(random, spread(random, 1, 6)) for _ in "xy"]
@@ -72,20 +73,19 @@ class Camera:
 class Scene:
     def __init__(self, random: Generator) -> None:
         self.random, self.time = random, -1
-        vivid, traffic = spread(random, 0.4, 1.3), random.choice([0, 0.3, 1], p=[0.6, 0.12, 0.28])
-        depth = 1 - spread(random, 0.06, 0.6) if traffic else random.uniform(0.1, 0.68)
-        blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
-        height = spread(
-            random,
-            *[(2.5, 12), (12, 50), (45, 110), (110, 230)][
-                random.choice(4, p=[0.17, 0.42, 0.34, 0.07])
-            ],
+        vivid, size = spread(random, 0.4, 1.3), random.choice(4, p=[0.26, 0.33, 0.29, 0.12])
+        height = spread(random, *HEIGHTS[size : size + 2])
+        traffic = random.choice([0, 0.3, 1], p=[0.6, 0.12, 0.28]) * (size < 3)
+        depth = (
+            1 - spread(random, 0.06, 0.6) if traffic else random.uniform(0.1, 0.65 - 0.06 * size)
         )
+        blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
+        ground = plain if random.random() < (0.2 if size == 0 else 0.05) else backdrop
         self.stage = Stage(
-            backdrop=backdrop(random, SHAPE, vivid),
+            backdrop=ground(random, SHAPE, vivid),
             vivid=vivid,
             height=height,
-            speed=spread(random, 0.01, 0.2),
+            speed=spread(random, 0.012, 0.2),
             traffic=traffic,
             shade=(1 - (1 - depth) ** np.float32([1 - blue, 1, 1 + blue / 2]))
             * (random.random() < 0.75 + 0.15 * traffic),
@@ -96,9 +96,14 @@ class Scene:
             gloss=random.uniform(0.1, 0.45) if random.random() < 0.15 else 0,
         )
         self.calm, self.motions = np.ones(SHAPE, bool), []
-        for motion, share in (troubles.water, 0.18), (troubles.leaves, 0.22):
+        for motion, share in (
+            (troubles.cloth, 0.08),
+            (troubles.water, 0.17),
+            (troubles.leaves, 0.22),
+        ):
             if random.random() < share:
                 where = np.maximum(region(random, SHAPE), region(random, SHAPE))
+                where = np.maximum(where, float(random.random() < 0.15))
                 self.motions.append(motion(random, where, vivid))
                 self.calm &= blurred(where, 3) < 0.02
         self.light = [
@@ -109,6 +114,7 @@ class Scene:
         self.stray = self.stage.shade * random.uniform(0, 0.06) * np.exp(random.normal(0, 0.25, 3))
         self.pillar = region(random, SHAPE) if random.random() < 0.15 else None
         self.crowd = min(int(spread(random, 1, 9)), max(1, int(160 / height)))
+        self.crowd += 3 * (size == 0)
         self.arrivals = spread(random, 0.04, 0.5)
         self.opens = random.choice([0, random.integers(5, 40)])
         early = random.integers(1, self.crowd + 1) if random.random() < 0.35 else 0

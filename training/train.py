@@ -21,11 +21,13 @@ from prost.backends.reference.network import network, object_logits
 from prost.files import atomic_write
 from prost_kernels.network import LAYERS, Kind, Output
 from training.samples import INPUT_STEPS, SAMPLES, Samples, sample_scene
+from training.scenes import SHAPE
 
 SHIPPED = Path(__file__).parents[1] / "kernels" / "prost_kernels" / "weights.npz"
 BATCH = 12
-KEPT = 16_000  # samples, 3.4 GB
-RATE, DECAY = 0.012, 0.02
+KEPT = 24_000  # samples, 5.5 GB
+WINDOW = 80, 112  # cells of a sample that a step sees, so that they meet the layers in new places
+RATE, DECAY = 0.011, 0.03
 
 
 def first_weights() -> list[Tensor]:
@@ -42,21 +44,21 @@ def loss(weights: list[Tensor], batch: Samples, mirror: bool) -> Tensor:
     way = -1 if mirror else 1
     scaled = np.multiply(batch.inputs[:, :, ::way], np.float32(1 / INPUT_STEPS), order="C")
     inputs = torch.from_numpy(scaled).permute(0, 3, 1, 2)
-    objects, others = (torch.from_numpy(a[..., ::way] / np.float32(255)) for a in batch[1:])
+    objects, counts, others = (torch.from_numpy(a[..., ::way] / np.float32(255)) for a in batch[1:])
     outputs = network(inputs, weights).contiguous()
     logits = object_logits(outputs, inputs)[:, 0]
     chance, entropy = logits.sigmoid(), functional.binary_cross_entropy_with_logits
     # The Dice term gives a picture's small objects, or its few false cells, the weight of large.
-    dice = (2 * (chance * objects).sum((1, 2)) + 8) / ((chance + objects).sum((1, 2)) + 8)
+    dice = (2 * (chance * objects).sum((1, 2)) + 4) / ((chance + objects).sum((1, 2)) + 4)
     rest = entropy(outputs[:, Output.GUARD :], others)
-    return 5 * entropy(logits, objects) + 1 - dice.mean() + 4 * rest
+    return 5 * 255 * entropy(logits, objects, counts) + 1 - dice.mean() + 4 * rest
 
 
 @torch.no_grad()
 def descend(
     weights: list[Tensor], gradients: Sequence[Tensor], velocities: list[Tensor], rate: float
 ) -> None:
-    """A step of Muon (Jordan et al. 2024), which needs far fewer than Adam on so small a network.
+    """A step of Muon, which needs far fewer than Adam on so small a network.
 
     PyTorch's own works in bfloat16, which most CPUs emulate.
     """
@@ -69,6 +71,14 @@ def descend(
                 step, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), step, beta=3.4445
             )
         matrix.mul_(1 - DECAY * rate).sub_(step, alpha=rate)
+
+
+def windows(samples: Samples, chosen: np.ndarray, random: np.random.Generator) -> Samples:
+    rows, columns = WINDOW
+    y, x = 2 * random.integers(np.subtract(SHAPE, WINDOW) // 2 + 1)
+    whole = (array[chosen, y : y + rows, x : x + columns] for array in samples[:-1])
+    halved = samples.others[chosen, :, y // 2 : (y + rows) // 2, x // 2 : (x + columns) // 2]
+    return Samples._make([*whole, halved])
 
 
 def one_thread() -> None:
@@ -109,7 +119,7 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
             for step in range(steps):
                 # The newer two thirds: the first weights' mistakes are not those of the last.
                 back = random.integers(min(size, max(2 * count // 3, len(new.inputs))), size=BATCH)
-                batch = Samples(*(store[(count - 1 - back) % size] for store in kept))
+                batch = windows(kept, (count - 1 - back) % size, random)
                 value, done = loss(weights, batch, step % 2 == 1), number * steps + step
                 rate = RATE * min(done / 30, 1 - done / (rounds * steps))
                 descend(weights, torch.autograd.grad(value, weights), velocities, rate)
@@ -123,8 +133,8 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m training.train", description=__doc__)
     parser.add_argument("--rounds", type=int, default=60)
-    parser.add_argument("--scenes", type=int, default=120, help="a round")
-    parser.add_argument("--steps", type=int, default=600, help="a round")
+    parser.add_argument("--scenes", type=int, default=110, help="a round")
+    parser.add_argument("--steps", type=int, default=700, help="a round")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start", type=Path, help="weights to go on from, for a quick trial")
     parser.add_argument("--out", type=Path, default=SHIPPED)

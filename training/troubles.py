@@ -21,39 +21,58 @@ def wander(random: Generator, steps: float) -> np.ndarray:
 
 def gusts(random: Generator) -> np.ndarray:
     strength = np.exp(random.uniform(0, 0.7) * wander(random, spread(random, 8, 50)))
-    if random.random() < 0.15:  # the wind rises
+    if random.random() < 0.25:  # the wind rises
         strength[: random.integers(10, 50)] *= 0.15
     return strength
 
 
-def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
-    """A crown with gaps, which sways as a whole and flutters in its parts."""
-    shape, strength = where.shape, gusts(random) * spread(random, 0.3, 3)
-    gaps = waves(random, shape, spread(random, 1.5, 6)) + 0.7 * waves(random, shape, 12)
-    alpha = (2 * (gaps + random.uniform(-0.3, 2))).clip(0, 1) * where
-    green = colour(random, vivid) * np.float32([0.5, 0.8, 0.65]) + 0.03
-    crown = green * coloured(np.exp(random.uniform(0.2, 0.6) * fractal(random, shape)))
-    crown, grid = np.dstack([crown.clip(0, 1), alpha]), np.indices(shape, np.float32)[::-1]
-    sizes = [40, 40, 10, 10, 3, 3]
-    fields = np.array([[waves(random, shape, size) for _ in "xy"] for size in sizes])
-    courses = np.array([wander(random, spread(random, 0.5, 2) * size**0.6) for size in sizes])
-    courses *= np.float32([0.8, 0.8, 0.4, 0.4, 0.2, 0.2])[:, None] * strength
+def sway(random: Generator, shape: Any, reach: Any) -> Trouble:
+    """Bends a picture as a whole by about ``reach`` cells, and makes its parts flutter."""
+    sizes, slowness = [40, 40, 10, 10, 3, 3], spread(random, 0.5, 5)
+    fields = np.array([[reach * waves(random, shape, size) for _ in "xy"] for size in sizes])
+    courses = np.array([wander(random, slowness * size**0.6) for size in sizes])
+    shares = np.float32([1, 1, 0.4, 0.4, 0.2, 0.2]) ** random.uniform(1, 2)
+    courses *= 0.8 * shares[:, None] * gusts(random)
+    grid = np.indices(shape, np.float32)[::-1]
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         x, y = grid + np.tensordot(courses[:, time], fields, 1)
-        *colours, cover = cv2.split(
-            cv2.remap(crown, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
-        )
-        return over(picture, cv2.merge(colours), cover)
+        return cv2.remap(picture, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+
+    return trouble
+
+
+def cloth(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """A part of the backdrop itself moves, as a curtain, a trunk or hot air does."""
+    return sway(random, where.shape, blurred(where, 3) * spread(random, 0.2, 1.5))
+
+
+def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """A crown with gaps, often against the sky."""
+    shape = where.shape
+    gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
+    alpha = (2 * (gaps + random.uniform(-0.8, 1.6))).clip(0, 1) * where
+    hue = np.float32([0.5, 0.8, random.uniform(0.5, 1.1)])
+    crown = (colour(random, vivid) * hue + 0.03) * coloured(
+        np.exp(random.uniform(0.2, 0.6) * fractal(random, shape))
+    )
+    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.4, 4))
+    sky = np.float32([1, 0.92, 0.85]) * random.uniform(0.7, 1.1)
+    behind = where * (waves(random, shape, 30) + random.normal(-0.3, 1)).clip(0, 0.1) * 10
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        *colours, cover = cv2.split(wind(crown, time))
+        return over(over(picture, sky, behind), cv2.merge(colours), cover)
 
     return trouble
 
 
 def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
-    """Ripples that travel, with glints or foam. Upright and fine, they are a fountain."""
+    """Ripples or surf that travel, with glints or foam. Upright and fine, they are a fountain."""
     rows, columns = where.shape
-    size, stretch = spread(random, 1, 5), spread(random, 0.5, 6)
-    sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, 2.5)]
+    size, stretch = spread(random, 1, 7), spread(random, 0.7, 7)
+    swell = spread(random, 2, 6)
+    sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, swell)]
     speeds, strength = random.normal(0, spread(random, 0.15, 2), (3, 2)), gusts(random) ** 0.5
     depth, glint = spread(random, 0.015, 0.15), random.choice([0, spread(random, 0.05, 0.5)])
     tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
@@ -129,10 +148,19 @@ def haze(random: Generator, shape: Any) -> Trouble:
     )
 
 
+def fog(random: Generator, shape: Any) -> Trouble:
+    """It stands, and is denser in the distance, where objects all but vanish."""
+    ends = random.uniform(0.75, 0.95), random.uniform(0, 0.7)
+    veil = np.linspace(*ends, shape[0], dtype=np.float32)[:, None].repeat(shape[1], 1)
+    white = np.full(3, random.uniform(0.55, 0.9), np.float32)
+    return lambda picture, time: over(picture, white, veil)
+
+
 def rain(random: Generator, shape: Any) -> Trouble:
-    """Streaks of rain or snow, each in one frame only."""
-    count, length, slant = spread(random, 1, 30), spread(random, 3, 30), random.normal(0, 0.3)
-    brightness, seed = spread(random, 0.08, 0.6), random.integers(2**31)
+    """Streaks of rain, each in one frame only."""
+    count, length, slant = spread(random, 1, 30), spread(random, 7, 30), random.normal(0, 0.3)
+    brightness, blur = spread(random, 0.1, 2.5), random.uniform(0.4, 0.9)
+    seed = random.integers(2**31)
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         drops, glow = np.random.default_rng([seed, time]), np.zeros(shape, np.uint8)
@@ -140,10 +168,18 @@ def rain(random: Generator, shape: Any) -> Trouble:
             start, angle = (int(x * shape[1]), int(y * shape[0])), slant + 0.2 * turn
             end = int(start[0] + length * math.sin(angle)), int(start[1] + length * math.cos(angle))
             cv2.line(glow, start, end, int(60 + 195 * level), 1, cv2.LINE_AA)
-        return picture + coloured(blurred(glow * np.float32(brightness / 255), 0.5))
+        return picture + coloured(blurred(glow * np.float32(brightness / 255), blur))
 
     return trouble
 
 
 # Each with the share of the scenes that have it
-LIGHT = ((clouds, 0.14), (beam, 0.09), (lamp, 0.12), (haze, 0.04), (rain, 0.07), (exposure, 0.35))
+LIGHT = (
+    (clouds, 0.14),
+    (beam, 0.09),
+    (lamp, 0.12),
+    (haze, 0.04),
+    (fog, 0.06),
+    (rain, 0.07),
+    (exposure, 0.35),
+)

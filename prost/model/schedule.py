@@ -15,6 +15,9 @@ THESIS_CELLS = 160 * 120  # the size that step lengths are given for
 USUAL_SPREAD = 0.15  # of brightness, in a scene of full contrast
 USUAL_NOISE = 0.04  # a noisier scene counts as one of full contrast
 LEAST_CONTRAST = 0.1
+GLARE = (
+    0.75  # x brightness is a least contrast too, or a codec's ripples on a plain sky would count
+)
 PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinate
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
@@ -45,7 +48,8 @@ class Look:
 
     @property
     def contrast(self) -> float:
-        return min(1.0, max(self.spread / USUAL_SPREAD, self.noise / USUAL_NOISE, LEAST_CONTRAST))
+        least = max(LEAST_CONTRAST, GLARE * self.brightness)
+        return min(1.0, max(self.spread / USUAL_SPREAD, self.noise / USUAL_NOISE, least))
 
 
 def tune(

@@ -84,7 +84,7 @@ def describe(
             moved = size(r0 - load(state.recent, at)) + size(r1 - load(state.recent, at + cells))
             moved += size(r2 - load(state.recent, at + 2 * cells))
             _put(out, 11, _squashed(moved, 0.15 * c))
-            _put(out, 12, _squashed(load(state.unrest, at), 0.02 * c))
+            _put(out, 12, 0.8 + 0.5 * log(size(load(state.unrest, at)) * (100 / c) + 0.05))
             _put(out, 13, load(state.belief, at))
             _put(out, 14, 1.0 - lanes.root(size(load(state.confirmed, at)) * (1 / k.CONFIRMED)))
             _put(out, 15, _squashed(load(state.held, at), 30.0))

@@ -2,8 +2,19 @@
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
-from prost_kernels.cpu.jit import kernel
-from prost_kernels.cpu.lanes import WIDTH, clip, larger, load, size, smaller, store, total, zipped
+from prost_kernels.cpu.jit import helper, kernel
+from prost_kernels.cpu.lanes import (
+    WIDTH,
+    Lanes,
+    clip,
+    larger,
+    load,
+    size,
+    smaller,
+    store,
+    total,
+    zipped,
+)
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.network import Output
 from prost_kernels.records import REPORT_ROWS, Report, State, Tuning
@@ -51,9 +62,9 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
             stale = load(outputs, half + Output.STALE.value * plane)
             opened, chance = load(work.open, at), load(work.chance, at)
             guard = zipped(guard, guard) + tuning.bias
-            free = clip((k.GUARD[1] - guard) * (1 / (k.GUARD[1] - k.GUARD[0])), 0.0, 1.0) * opened
-            trust = clip((k.TRUST[1] - guard) * (1 / (k.TRUST[1] - k.TRUST[0])), 0.0, 1.0) * opened
-            store(state.free, at, trust * (1.0 - load(work.shadow, at)), count)
+            free, doubt = opened * _fade(guard, k.GUARD), opened * _fade(guard, k.DOUBT)
+            trust = opened * _fade(guard, k.TRUST) * (1.0 - load(work.shadow, at))
+            store(state.free, at, trust, count)
             store(state.belief, at, chance, count)
             moved = length = lanes.spread(0)
             for i in range(at, 3 * cells, cells):
@@ -77,12 +88,14 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
 
             waited, unrest = held > tuning.patience, load(state.unrest, at)
             change = (moved > 3.0 * unrest) * (1 + k.UNREST_DOWN) - k.UNREST_DOWN
-            change *= larger(free, k.UNREST_HELD * waited) * tuning.unrest_rate
+            change *= larger(doubt, k.UNREST_HELD * waited) * tuning.unrest_rate
             unrest = larger(unrest * (1.0 + larger(change, -0.5)), k.UNREST_LEAST)
             store(state.unrest, at, unrest, count)
-            rate = larger(free, waited * (3.0 * unrest > k.UNREST_SHARE * length)) * tuning.rate
+            restless = waited * (3.0 * unrest > k.UNREST_SHARE * length)
+            rate = larger(doubt, restless) * tuning.rate
             capped = k.DISTANCE_CAP / larger(load(work.distance, at), k.DISTANCE_CAP)
-            pull, spread = rate * lanes.root(capped) * kept + taken, rate * capped * kept
+            pull = larger(free, restless) * tuning.rate * lanes.root(capped) * kept + taken
+            spread = rate * capped * kept
             most = 3 * k.SPREAD_CAP**2 * unrest * unrest
             trace = load(v, at) + load(v, at + 3 * cells) + load(v, at + 5 * cells)
             keep = (1.0 - rate) * most / larger(trace, most)
@@ -99,6 +112,11 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
                     product = residual * (load(work.frame, other) - load(state.background, other))
                     store(v, entry, keep * load(v, entry) + spread * product + k.TINY, count)
                     entry += cells
+
+
+@helper
+def _fade(logit: Lanes, between: tuple[float, float]) -> Lanes:
+    return clip((between[1] - logit) * (1 / (between[1] - between[0])), 0.0, 1.0)
 
 
 @kernel

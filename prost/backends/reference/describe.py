@@ -38,7 +38,7 @@ def describe(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
         # What the cell has been like
         0.4 * (variance / (0.02 * c) ** 2).log(),
         _squashed((residual - state.recent).abs().sum(0), 0.15 * c),
-        _squashed(state.unrest, 0.02 * c),
+        0.8 + 0.5 * (state.unrest.abs() / (0.01 * c) + 0.05).log(),
         state.belief,
         1 - (state.confirmed.abs() / CONFIRMED).sqrt(),
         _squashed(state.held, 30.0),

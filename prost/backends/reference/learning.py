@@ -17,7 +17,9 @@ def learn(
     """``outputs`` are the network's, at the cells' size. Only ``opened`` cells learn."""
     residual, guard = frame - s.background, outputs[Output.GUARD] + tuning.bias
     moved, length = (residual - s.recent).abs().sum(0), residual.abs().sum(0)
-    free, trust = (((b - guard) / (b - a)).clamp(0, 1) * opened for a, b in (k.GUARD, k.TRUST))
+    trust, free, doubt = (
+        ((b - guard) / (b - a)).clamp(0, 1) * opened for a, b in (k.TRUST, k.GUARD, k.DOUBT)
+    )
     s.free[...] = trust * (outputs[Output.SHADOW] <= 0)
     s.belief[...] = chance
     s.recent.lerp_(residual, 0.5).add_(k.TINY)
@@ -35,15 +37,16 @@ def learn(
     # Cells learn clear of objects, and in the mask where they have long been restless.
     waited = held > tuning.patience
     change = torch.where(moved > 3 * s.unrest, 1, -k.UNREST_DOWN) * tuning.unrest_rate
-    change *= torch.maximum(free, k.UNREST_HELD * waited)
+    change *= torch.maximum(doubt, k.UNREST_HELD * waited)
     s.unrest.mul_(1 + change.clamp(min=-0.5)).clamp_(min=k.UNREST_LEAST)
-    rate = tuning.rate * torch.maximum(free, waited * (3 * s.unrest > k.UNREST_SHARE * length))
+    restless = waited * (3 * s.unrest > k.UNREST_SHARE * length)
+    pull, rate = (tuning.rate * torch.maximum(gate, restless) for gate in (free, doubt))
 
     capped = k.DISTANCE_CAP / distance(residual, s.covariance, tuning).clamp(min=k.DISTANCE_CAP)
     # The residual is in the frame's light, and the mean in its own.
     gain = ((1 + s.field) * (1 + s.coordinates[-k.LIGHT : -1, None, None])).clamp(min=0.25)
     s.mean.lerp_(s.background, k.DRIFT * tuning.rate)
-    s.mean.add_((rate * capped.sqrt() * kept + taken) * residual / gain)
+    s.mean.add_((pull * capped.sqrt() * kept + taken) * residual / gain)
     most = 3 * (k.SPREAD_CAP * s.unrest) ** 2
     s.covariance.mul_((1 - rate) * most / torch.maximum(s.covariance[[0, 3, 5]].sum(0), most))
     products = torch.stack([residual[i] * residual[j] for i, j in PAIRS])
