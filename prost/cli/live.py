@@ -26,7 +26,7 @@ from prost.errors import InputError
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
-    from prost.video.live import LiveSource
+    from prost.video.realtime import LiveSource
 
 _GROUPS = {
     "Source": "--size --fps --timeout --ca-file --insecure --duration",
@@ -188,8 +188,8 @@ def live(
         from prost.live.retention import Retention
         from prost.live.session import Session
         from prost.results import picture_sinks
-        from prost.video.live import Playback
         from prost.video.live_inputs import is_camera, open_live
+        from prost.video.realtime import Playback
 
         camera, resume = unattended.camera(source, folder), unattended.resume
         receivers = unattended.receivers(camera, folder)

@@ -10,8 +10,8 @@ from prost.errors import InputError
 from prost.events.roi import same_proportions
 from prost.live.model import SteeredModel
 from prost.video.frames import Frame
-from prost.video.live import LiveSource
 from prost.video.packets import shifted
+from prost.video.realtime import LiveSource
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor

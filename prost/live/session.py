@@ -25,7 +25,7 @@ from prost.live.upkeep import Upkeep
 from prost.messages.messenger import Messenger
 from prost.results import SUMMARY
 from prost.video.frames import Result, Sink
-from prost.video.live import LiveSource, Playback
+from prost.video.realtime import LiveSource, Playback
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor

@@ -9,7 +9,7 @@ from time import monotonic
 
 import cv2
 
-from prost.video.live import FeedError, Picture
+from prost.video.realtime import FeedError, Picture
 
 _BUSY = "the camera is busy. Close the other program that uses it."
 _VIDIOC_QUERYCAP = 0x80685600

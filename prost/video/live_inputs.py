@@ -9,7 +9,7 @@ from prost.errors import InputError, SettingsError
 from prost.video.address import redact, scheme
 from prost.video.camera import ask_permission, read_camera
 from prost.video.inputs import open_source
-from prost.video.live import FeedError, LiveSource, Piped, Playback, Reconnecting
+from prost.video.realtime import FeedError, LiveSource, Piped, Playback, Reconnecting
 from prost.video.source import Reading
 from prost.video.streams import SCHEMES, Request, Trust, stream_feed
 from prost.video.streams.stdin import read_standard_input

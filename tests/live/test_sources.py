@@ -1,4 +1,5 @@
 import errno
+import importlib
 import itertools
 import sys
 import threading
@@ -11,9 +12,9 @@ import pytest
 
 from prost.errors import InputError
 from prost.video import camera as camera_module
-from prost.video import live
-from prost.video.live import FeedError, Picture, Reconnecting
+from prost.video import realtime
 from prost.video.live_inputs import open_live
+from prost.video.realtime import FeedError, Picture, Reconnecting
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Video4Linux")
 
@@ -81,13 +82,13 @@ def test_retries_back_off(monkeypatch):
                 done.set()
             return done.is_set()
 
-    original = live.LiveSource.__init__
+    original = realtime.LiveSource.__init__
 
     def init(self, *arguments):
         original(self, *arguments)
         self._closed = Recording()
 
-    monkeypatch.setattr(live.LiveSource, "__init__", init)
+    monkeypatch.setattr(realtime.LiveSource, "__init__", init)
     with closing(Reconnecting("script", feed, threading.Event(), None)):
         assert done.wait(30)
     assert pauses == [0.25, 0.5, 1, 2, 4, 8, 8]
@@ -178,3 +179,7 @@ def test_each_fault_of_a_camera_has_its_message(fake_camera, monkeypatch, number
     monkeypatch.setattr(camera_module, "_capabilities", fail)
     with pytest.raises(InputError, match=f"camera 3: .*{cause}"):
         open_live("3", threading.Event())
+
+
+def test_the_released_name_of_the_module_still_imports():
+    assert importlib.import_module("prost.video.live").Reconnecting is Reconnecting

@@ -10,7 +10,7 @@ import pytest
 
 from prost.errors import InputError, ProstError
 from prost.events.options import Recording
-from prost.video import live
+from prost.video import realtime
 from prost.video.address import redact
 from prost.video.live_inputs import open_live
 from prost.video.streams import read_stream
@@ -84,7 +84,7 @@ def test_lost_connections_leave_no_decoder_behind(camera, monkeypatch, cleanup):
     def decoders():
         return sum(type(thing) is av.VideoCodecContext for thing in gc.get_objects())
 
-    monkeypatch.setattr(live, "LAST_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(realtime, "LAST_RETRY_SECONDS", 0.01)
     gc.collect()
     gc.disable()
     cleanup.callback(gc.enable)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
-from prost.video.live import FeedError
+from prost.video.realtime import FeedError
 from prost.video.streams import Request, packets, read_stream, stream_feed
 from tests.live.cameras import wait_for
 from tests.streams.servers import FFMPEG, RATE, SHAPE, Digest, Front, first

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 from functools import partial
 from urllib.parse import urlsplit
 
-from prost.video.live import FeedError, Picture
+from prost.video.realtime import FeedError, Picture
 from prost.video.streams.direct import read_rtmp, read_socket
 from prost.video.streams.http import WebFeed
 from prost.video.streams.request import Request

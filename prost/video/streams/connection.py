@@ -10,8 +10,8 @@ from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
 from prost.threads import thread_limit
-from prost.video.live import FeedError, Picture
 from prost.video.pyav import open_input, reformat
+from prost.video.realtime import FeedError, Picture
 from prost.video.source import MAX_PIXELS
 from prost.video.streams import faults
 from prost.video.streams.carrying import Carrier

@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from urllib.parse import urlsplit
 
-from prost.video.live import Picture
+from prost.video.realtime import Picture
 from prost.video.streams import faults
 from prost.video.streams.connection import read_pictures
 from prost.video.streams.request import Request

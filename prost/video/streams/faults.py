@@ -6,7 +6,7 @@ import ssl
 
 import av
 
-from prost.video.live import FeedError, Silence
+from prost.video.realtime import FeedError, Silence
 
 NOT_VIDEO = "what it sends is not video. Check the stream's address."
 RECORDING = "this is a recording, not a live stream. Download it and give the file."

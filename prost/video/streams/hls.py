@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 
 import av
 
-from prost.video.live import FeedError, Picture
 from prost.video.pyav import open_input, stop_reading
+from prost.video.realtime import FeedError, Picture
 from prost.video.streams import faults
 from prost.video.streams.connection import KEY_FRAME_PATIENCE, Connection, opened
 from prost.video.streams.pacing import Pacer

@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from contextlib import closing
 
-from prost.video.live import FeedError, Picture
+from prost.video.realtime import FeedError, Picture
 from prost.video.streams import faults, hls, snapshots
 from prost.video.streams.connection import read_pictures
 from prost.video.streams.request import Request

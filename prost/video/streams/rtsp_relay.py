@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from prost.video.live import FeedError
+from prost.video.realtime import FeedError
 from prost.video.streams import faults
 from prost.video.streams.login import Login, without_login
 from prost.video.streams.request import Request

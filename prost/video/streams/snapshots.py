@@ -9,8 +9,8 @@ import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from prost.video.live import FeedError, Picture
 from prost.video.pyav import reformat
+from prost.video.realtime import FeedError, Picture
 from prost.video.source import MAX_PIXELS
 from prost.video.streams.request import Request
 from prost.video.streams.web import Answer, Client

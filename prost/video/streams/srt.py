@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Generator
 from contextlib import suppress
 
-from prost.video.live import FeedError, Picture
+from prost.video.realtime import FeedError, Picture
 from prost.video.streams.connection import read_pictures
 from prost.video.streams.request import Request
 from prost.video.streams.wire import Pipe

@@ -5,8 +5,8 @@ import os
 from collections.abc import Generator
 from contextlib import closing
 
-from prost.video.live import FeedError, Picture, Silence
 from prost.video.pyav import has_times
+from prost.video.realtime import FeedError, Picture, Silence
 from prost.video.streams.connection import RESERVE_SECONDS, Connection, opened
 from prost.video.streams.pacing import Pacer
 from prost.video.streams.request import Request

@@ -10,7 +10,7 @@ import urllib.request
 from urllib.error import URLError
 from urllib.parse import quote, urljoin, urlsplit
 
-from prost.video.live import FeedError
+from prost.video.realtime import FeedError
 from prost.video.streams import faults
 from prost.video.streams.login import Login, without_login
 from prost.video.streams.request import Request

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from time import monotonic
 
-from prost.video.live import FeedError
+from prost.video.realtime import FeedError
 from prost.video.streams import faults
 
 JPEG_START = b"\xff\xd8"
