@@ -16,7 +16,8 @@ step_online: 3e-4       # ...to this...
 init_frames: 200        # ...over this many frames
 foreground_weight: 5e-5 # weight in the loss of the cells that showed an object
 fit_light: true         # also fit a smooth field of gain, a gain for each channel and an offset
-stabilise: true         # undo shake of up to 8 cells before the fit
+stabilise: true         # follow a camera that shakes, pans, zooms or rolls
+camera: auto            # auto notices when it moves and rests; or fixed, or moving
 
 # Only for method: thesis
 threshold: 0.15         # on any channel, as a share of the range

@@ -44,6 +44,7 @@ class Settings:
     foreground_weight: float = _between(0, 1)
     fit_light: bool
     stabilise: bool
+    camera: str = _one_of("auto", "fixed", "moving")
 
     threshold: float = _between(0.001, 1)
 

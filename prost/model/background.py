@@ -1,18 +1,27 @@
 """The online background model: the way of a frame through the stages."""
 
+import copy
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 
 from prost.backends.interface import Array, Backend, Levels, State
 from prost.model import start
-from prost.model.changes import SETTLING, Change, Watch
+from prost.model.camera import REST, Camera
+from prost.model.camera_fit import IDENTITY, reached
+from prost.model.camera_probe import Probe
+from prost.model.cells import Cells
+from prost.model.changes import SETTLING, Change, Watch, take_light
 from prost.model.clock import Clock
-from prost.model.images import find_levels, kind, known_cells, with_known
+from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
+from prost.model.memory import Memory, View
 from prost.model.schedule import Look, tune
 from prost.model.weights import mirrored, shipped_weights
 from prost.settings import Settings
 
+GPU_PROBE_EVERY = 16  # frames; to look at an image on a GPU is to wait for it
+RECALLED_AGE = 100  # frames that a remembered view counts as having learned from
 ORTHONORMALISE_EVERY = 500  # frames; in float32 the basis drifts
 
 
@@ -40,6 +49,7 @@ class Model:
         self.kind = ""  # the type of the pixels that `levels` is for
         self.levels: Levels | None = None
         self.look, self.watch, self.clock = Look(), Watch(), Clock()
+        self.camera, self.probe, self.memory = Camera.facing(self.grid), Probe(), Memory()
 
     def apply(
         self,
@@ -56,11 +66,18 @@ class Model:
         self._find_levels(image)
         if self.age == 0 or learning_rate == 1:
             self._start_from(image)
+            if learning_rate == 1:
+                self.memory = Memory()
             learning_rate = -1
-        hints = None if known is None else known_cells(known, self.grid)
-        mask, report = self._segment(image, learning_rate, hints)
-        watching = learning_rate != 0 and self.settings.method == "adaptive"
-        changed = watching and self._react(mask, report)
+        mask, report = self._see(image, learning_rate, known)
+        change, changed = Change.NONE, False
+        if learning_rate and self.settings.method == "adaptive":
+            change, changed = self._judge(report)
+        if change is not Change.NONE and self._recall(image, change):
+            mask = self._see(image, learning_rate, known)[0]
+        elif change in (Change.UPSET, Change.LOST):
+            mask[...] = 0
+            self.age = 0 if change is Change.LOST else self.age
         return mask if known is None else with_known(mask, known), changed
 
     @property
@@ -69,18 +86,73 @@ class Model:
 
     def background(self) -> np.ndarray:
         """(rows, columns, 3), in the units of the image."""
-        cells = self.backend.download(self.state.background).T * self.scale.span + self.scale.low
-        return cells.reshape(self.grid.rows, self.grid.columns, 3)
+        cells = cv2.merge(list(self._cells.get("background")))
+        return self.camera.to_frame(cells, 1) * self.scale.span + self.scale.low
 
-    def _segment(
-        self, image: Array, learning_rate: float, hints: np.ndarray | None
+    @property
+    def _follows(self) -> bool:
+        return self.settings.stabilise and self.settings.camera != "fixed"
+
+    @property
+    def _cells(self) -> Cells:
+        return Cells(self.grid, self.backend, self.stages, self.state)
+
+    def _see(
+        self, image: Array, learning_rate: float, known: np.ndarray | None
     ) -> tuple[Array, list[float]]:
-        """Shrink, track the subspace, decide, learn and enlarge."""
+        """Segment a frame where the camera points: warp it into the model, and the mask back."""
+        camera, probe, grid, cells = self.camera, self.probe, self.grid, self._cells
+        if not learning_rate:
+            camera, probe = copy.copy(camera), copy.copy(probe)
+        self.stages.shrink(image, self.scale)
+        if not self._follow(camera, probe, image):
+            return self._segment(learning_rate, None if known is None else known_cells(known, grid))
+        move = camera.recentre() if learning_rate else None
+        calm, seen = (
+            camera.compare(cells.get("frame")),
+            reached(camera.transform, camera.hidden.shape),
+        )
+        self.stages.shrink(camera.to_model(on_host(image), grid.factor), self.scale)
+        hints = seen.ravel() - np.float32(1)
+        if known is not None:
+            known = camera.to_model(known.view(np.uint8), grid.factor) > 0
+            hints += seen.ravel() * known_cells(known, grid)
+        if move is not None:
+            camera.hidden = camera.hidden | self.memory.move(cells, move)
+        if learning_rate and self.settings.method == "adaptive":
+            camera.fill_in(cells, calm, hints.reshape(seen.shape) == 0)
+        mask, report = self._segment(learning_rate, hints)
+        mask = camera.to_frame(mask, grid.factor)
+        return image.new_tensor(mask).byte() if is_tensor(image) else mask, report
+
+    def _follow(self, camera: Camera, probe: Probe, image: Array) -> bool:
+        """Find the camera, if there is cause to. True if it moves, or has just come to rest."""
+        if not self._follows:
+            camera.transform, camera.rest, camera.astray = IDENTITY, REST, False
+            return False
+        if self.settings.camera == "moving":
+            camera.rest = 0.0
+        moving, on_gpu = camera.moving, getattr(image, "is_cuda", False)
+        due = (
+            not on_gpu
+            or self.age % GPU_PROBE_EVERY == 0
+            or self.watch.misfit > 0.3
+            or self.watch.upset
+        )
+        if moving or (due and probe.stirred(image)):
+            camera.locate(self._cells, self.clock.pace)
+            if not camera.moving:
+                probe.settle(image, camera.landmarks.corners[0], self.grid.factor)
+        return moving or camera.moving
+
+    def _segment(self, learning_rate: float, hints: np.ndarray | None) -> tuple[Array, list[float]]:
+        """Track the subspace, decide, learn and enlarge."""
         stages, settings = self.stages, self.settings
-        stages.shrink(image, self.scale)
         state = self._grown_state() if learning_rate else self._borrowed_state()
         scene = self.grid, self.scale, self.look
         tuning = tune(settings, *scene, self.age, learning_rate, self.clock.interval)
+        if self.watch.covered and settings.scene_changes:  # the light would be fitted to the object
+            tuning = tuning._replace(fit_light=0.0, step=0.0)
         stages.track(state, tuning, hints)
         if settings.method == "thesis":
             stages.threshold(state, tuning)
@@ -119,27 +191,46 @@ class Model:
     def _start_from(self, image: Array) -> None:
         self.levels, self.kind = find_levels(image), kind(image)
         self.stages.shrink(image, self.scale)
-        mean = self.backend.download(self.stages.frame)
-        self.age, self.watch = 0, Watch()
+        self._start(self.backend.download(self.stages.frame), IDENTITY)
+
+    def _start(self, mean: np.ndarray, transform: np.ndarray) -> None:
+        self.camera.restart(transform)
+        self.age, self.watch, self.probe = 0, Watch(), Probe()
         self.state = convert(start.first_state(mean, self.grid, self.settings), self.backend.upload)
         if self.settings.method == "adaptive":
             self.look = Look.of(mean)
 
-    def _react(self, mask: Array, report: list[float]) -> bool:
-        """Act on a frame's report. True if it is the first of a scene change."""
-        change = self.watch.update(report, self.age)
+    def _judge(self, report: list[float]) -> tuple[Change, bool]:
+        """What a frame's report says, and whether a scene change begins with it."""
+        change = self.watch.update(report, self._cells, self.clock.pace, self.camera.astray)
+        shows = change not in (Change.NONE, Change.GROWN) or self.camera.knocked
         if not self.settings.scene_changes:
-            change = Change.NONE
-        # One event can show in many frames, as a dimmer or a turning camera does.
-        begins = change is not Change.NONE and self.quiet > SETTLING
-        self.quiet = self.quiet + 1 if change is Change.NONE else 0
-        if change in (Change.UPSET, Change.LOST):
-            mask[...] = 0
-        else:
+            change, shows = Change.NONE, False
+        if change not in (Change.UPSET, Change.LOST):
             self.look.update(report, max(0.02, 1 / (self.age + 1)))
-        if change is Change.LOST:
-            self.age = 0
-        return begins
+        # One event can show in many frames, as a dimmer or a turning camera does.
+        begins, self.quiet = shows and self.quiet > SETTLING, 0 if shows else self.quiet + 1
+        return change, begins
+
+    def _recall(self, image: Array, change: Change) -> bool:
+        """Keep this view if it is in danger, and go back to a past one that fits much better."""
+        memory, cells, found = self.memory, self._cells, None
+        current = View.of(cells)
+        if change is Change.PATCHY:
+            take_light(cells)
+        if memory.views:
+            self.stages.shrink(image, self.scale)
+            place, anywhere = self.camera.transform, self.watch.upset > 0 or self.age < SETTLING
+            found = memory.recall(cells.get("frame"), current, place, self._follows, anywhere)
+        if (found or change not in (Change.GROWN, Change.UPSET)) and self.age > 2 * SETTLING:
+            memory.remember(current)
+        if found:
+            view, transform = found
+            memory.repose(view.pose)
+            self._start(view.planes[:3].reshape(3, -1), transform)
+            view.restore(self._cells)
+            self.age = RECALLED_AGE
+        return bool(found)
 
 
 def convert(state: State, function: Callable[[Array], Array]) -> State:

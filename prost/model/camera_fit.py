@@ -93,14 +93,17 @@ class Landmarks:
             criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 6, 0.05),
         )
         # Corners that an object hides, or that lie on water, find nothing like themselves.
-        alike = (followed.ravel() > 0) & (error.ravel() < 0.7 * contrast)
+        alike = np.where(followed, error, np.inf).ravel() < 0.7 * contrast
         if alike.sum() < LEAST_VOTES:
             return last, 0
         points, found = corners[alike], moved(guess, found[alike])
         stayed = _misses(last, points, found) < STILL
-        transform, votes = _fit(points[~stayed], found[~stayed])
+        transform, votes = _similarity(points[~stayed], found[~stayed], TOLERANCE)
         # The scene lies all around a caption, while an object or a river has the scene around it.
-        if _area(points[~stayed][votes]) <= min(2 * _area(points[stayed]), 0.7 * _area(corners)):
+        if _area(points[~stayed][votes]) > min(2 * _area(points[stayed]), 0.7 * _area(corners)):
+            scene = ~stayed | (_misses(transform, points, found) < STILL)
+            transform, votes = _fit(points[scene], found[scene])
+        else:
             transform, votes = (last, stayed) if resting else _fit(points, found)
         share = votes.sum() / len(corners)
         return transform if share > (SURE if resting else 0) else last, share

@@ -1,77 +1,94 @@
-"""Noticing, from each frame's report, that the whole picture has changed."""
+"""Telling a change of the whole picture from a close object, mostly from each frame's report."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
+import cv2
+import numpy as np
+
+from prost.model.camera_fit import FAINT
+from prost.model.cells import Cells
 from prost_kernels.records import Report
 
 SETTLING = 8  # frames after a start in which nothing is known to compare with
-SUDDEN_FRAMES = 4  # a sudden change must last this long; a flash or a damaged frame does not
-LASTING_FRAMES = 40  # a change that crept in, which may be a large object
+# Waits, in 30ths of a second
+SUDDEN = 4  # a sudden change must last this long; a flash or a damaged frame does not
+LASTING = 600  # what hides most of the view for this long is no visitor, but a cover
 
 
 class Change(Enum):
     NONE = auto()
+    GROWN = auto()  # the mask has grown much: an object, or a past view that comes back
+    LIGHT = auto()  # the model fits, in another light
+    PATCHY = auto()  # the mask is mostly light that the model cannot fit
     UPSET = auto()  # the model does not fit this frame, which may pass
     LOST = auto()  # the model will not fit again
-    LIGHT = auto()  # the model fits, in another light
 
 
 @dataclass
 class Watch:
     """Running averages of the report, against which a change stands out."""
 
+    frames: int = 0
     likeness: float = 0.0
-    misfit: float = 0.0
-    chroma: float = 0.0
-    light: list[float] = field(default_factory=lambda: [0.0] * 3)
+    misfit: float = 0.0  # these two are of the last frame that fitted
+    coverage: float = 0.0
+    least: float = 0.0  # coverage, since the mask was last looked into
+    light: np.ndarray = field(default_factory=lambda: np.zeros(3))
     flicker: float = 0.0  # the usual distance from `light`
-    # For how many frames each sign has lasted
-    upset: float = 0
-    covered: float = 0
-    relit: float = 0
+    relit: float = 0.0  # fades from 1 after a jump of the light
+    upset: float = 0.0  # for how long each of these has lasted
+    covered: float = 0.0
 
-    def update(self, report: list[float], age: int) -> Change:
-        """``age`` counts the frames since the model started, from 1."""
-        slow = max(0.02, 1 / age)
-        change = self._fit(report, age, slow)
-        if change is not Change.NONE:
-            return change
-        return Change.LIGHT if self._relit(report, age, slow) else change
-
-    def _fit(self, report: list[float], age: int, slow: float) -> Change:
+    def update(self, report: list[float], cells: Cells, pace: float, astray: bool) -> Change:
+        """``astray`` says that a moving camera was not found."""
         coverage, likeness = report[Report.COVERAGE], report[Report.LIKENESS]
-        chroma = report[Report.CHROMA]
-        misfit = coverage
-        if coverage > 0.1:
-            # A turned camera can leave half of a plain scene unchanged, but none of its texture.
-            misfit = max(misfit, (self.likeness - likeness) / (self.likeness + 0.02) - 0.1)
-        if chroma < 0.2 * self.chroma - 0.005 and coverage > 0.02:
-            misfit = 1  # infrared: all colour has gone
-        if misfit > 0.5 and (self.upset or misfit > self.misfit + 0.35):
-            self.upset += 1
-            return Change.LOST if age > SETTLING and self.upset >= SUDDEN_FRAMES else Change.UPSET
-        self.upset = 0
-        self.covered = self.covered + 1 if misfit > 0.75 else 0
-        self.misfit += 0.3 * (misfit - self.misfit)
-        if age > SETTLING // 2:  # at first the background is a copy of the frame, noise and all
+        # A turned camera can leave half of a plain scene unchanged, but none of its texture.
+        misfit = max(coverage, (self.likeness - likeness) / (self.likeness + 0.05) - 0.1)
+        # An object hides part of the scene before it hides all of it.
+        suspect = (astray or misfit > 0.5) and (self.coverage < 0.25 or misfit > self.misfit + 0.4)
+        grown = coverage > self.least + (0.02 if self.relit > 0.1 else 0.15)
+        anywhere, in_mask = _same_texture(cells)[1:] if suspect or grown or self.covered else (1, 0)
+        upset = (suspect and anywhere < 0.2) or (in_mask > 0.5 and coverage > 0.5)
+        self.upset = (self.upset + min(pace, SUDDEN / 2)) * upset
+        self.covered = (self.covered + pace) * (coverage > (0.4 if self.covered else 0.6))
+        if self.upset >= SUDDEN or self.covered >= LASTING:
+            return Change.LOST
+        if upset:
+            return Change.UPSET
+
+        self.frames += 1
+        slow, fast = (max(min(rate * pace, 0.5), 1 / self.frames) for rate in (0.02, 0.3))
+        if self.frames > SETTLING / 2:  # before, the background is a copy of a frame, noise and all
             self.likeness += slow * (1 - coverage) * (likeness - self.likeness)
-        self.chroma += max(slow, 0.2) * (chroma - self.chroma)
-        return Change.LOST if self.covered >= LASTING_FRAMES else Change.NONE
-
-    def _relit(self, report: list[float], age: int, slow: float) -> bool:
-        light = report[Report.BLUE : Report.RED + 1]
-        jump = _distance(light, self.light) / (abs(report[Report.BRIGHTNESS]) + 0.05)
-        self.relit = self.relit + 1 if age > SETTLING and jump > max(0.12, 5 * self.flicker) else 0
-        if not self.relit:
-            self.light = _towards(self.light, light, 0.3)
-            self.flicker += slow * (jump - self.flicker)
-        return self.relit >= SUDDEN_FRAMES - 1
-
-
-def _distance(first: list[float], second: list[float]) -> float:
-    return max(abs(a - b) for a, b in zip(first, second, strict=True))
+        self.misfit, self.coverage = misfit, coverage
+        self.least = coverage if grown else min(self.least, coverage)
+        drift = report[Report.BLUE : Report.RED + 1] - self.light
+        jump = max(map(abs, drift.tolist())) / (abs(report[Report.BRIGHTNESS]) + 0.05)
+        relit = jump > max(0.12, 5 * self.flicker) and coverage < 0.25
+        self.light, self.relit = (
+            self.light + fast * drift,
+            1.0 if relit else self.relit * (1 - fast / 3),
+        )
+        self.flicker += slow * (min(jump, 0.12) - self.flicker)
+        if in_mask > 0.5:
+            return Change.PATCHY
+        return Change.LIGHT if relit else Change.GROWN if grown else Change.NONE
 
 
-def _towards(old: list[float], new: list[float], rate: float) -> list[float]:
-    return [a + rate * (b - a) for a, b in zip(old, new, strict=True)]
+def _same_texture(cells: Cells) -> tuple[np.ndarray, float, float]:
+    """Where the frame has the mean's texture; and its share of all texture, and of the mask's."""
+    greys = (cells.get(name).mean(axis=0) for name in ("frame", "mean"))
+    a, b = (cv2.blur(grey, (3, 3)) - cv2.blur(grey, (7, 7)) for grey in greys)
+    ab, aa, bb = (cv2.blur(product, (11, 11)) for product in (a * b, a * a, b * b))
+    same = ab > 0.7 * np.sqrt(np.abs(aa * bb))
+    textured = np.maximum(aa, bb) > max(0.1 * aa.mean(), 0.1 * bb.mean(), (FAINT / 2) ** 2)
+    masked = textured & (cells.get("belief") > 0.5)
+    few = same.size / 200  # a plain scene proves nothing
+    anywhere = (same[textured].sum() + few) / (textured.sum() + few)
+    return same, float(anywhere), float(same[masked].sum() / (masked.sum() + few))
+
+
+def take_light(cells: Cells) -> None:
+    """Learn the frame at once, except for the objects in it."""
+    cells.take(_same_texture(cells)[0] | (cells.get("belief") < 0.1))

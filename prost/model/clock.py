@@ -10,6 +10,10 @@ class Clock:
     last: float | None = None
     interval: float | None = None  # None while frames come without times
 
+    @property
+    def pace(self) -> float:
+        return 30 * self.interval if self.interval else 1.0
+
     def tick(self, time: float | None) -> None:
         """Smoothed, so that a gap in a recording does not count as a long look at the scene."""
         if time is None:

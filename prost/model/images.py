@@ -21,6 +21,10 @@ def is_tensor(image: Any) -> bool:
     return "torch" in sys.modules and isinstance(image, sys.modules["torch"].Tensor)
 
 
+def on_host(image: Array) -> np.ndarray:
+    return image.cpu().numpy() if is_tensor(image) else image
+
+
 def kind(image: Array) -> str:
     return _NAMES.get(image.dtype) or str(image.dtype).removeprefix("torch.")
 

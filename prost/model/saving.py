@@ -18,9 +18,9 @@ from prost.errors import InputError
 from prost.files import atomic_write
 from prost.model import start
 from prost.model.background import Model, convert
-from prost.model.changes import Watch
 from prost.model.clock import Clock
 from prost.model.images import KINDS, MAX_SIDE
+from prost.model.memory import MOST_VIEWS, PLANES, View
 from prost.model.schedule import Look
 from prost.settings import Settings
 from prost_kernels.constants import RUN
@@ -28,6 +28,7 @@ from prost_kernels.constants import RUN
 FORMAT = "prost-model"
 VERSION = 2
 NEW_IN_2 = ("field", "belief", "detail")  # which may start at zero
+PARTS = ("watch", "camera", "probe")  # dataclasses, stored as an array a field
 MAX_BYTES = 4 * 2**30  # unpacked
 MAX_HEADER_BYTES = 2**16
 
@@ -45,10 +46,15 @@ def save_model(path: Path, settings: Settings, model: Model | None) -> None:
             "quiet": model.quiet,
             "levels": model.levels,
             "look": vars(model.look),
-            "watch": vars(model.watch),
             "clock": vars(model.clock),
+            "views": len(model.memory.views),
         }
         arrays = convert(model.state, model.backend.download)._asdict() | {"runs": model.runs}
+        for part in PARTS:
+            fields = dataclasses.asdict(getattr(model, part))
+            arrays |= {f"{part}_{name}": value for name, value in fields.items()}
+        views = model.memory.views
+        arrays |= {"views": [view.planes for view in views], "poses": [view.pose for view in views]}
     with atomic_write(path, durable=True) as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -112,14 +118,27 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
     if not old:
         last, interval = (stored["clock"][name] for name in ("last", "interval"))
         model.clock = Clock(last and _number(last), interval and _number(interval, 1e-9))
-    model.watch = Watch()
-    for name, blank in vars(model.watch).items():
-        value = stored["watch"][name]
-        if isinstance(blank, list):
-            blank[:] = (_number(new) for new, _ in zip(value, blank, strict=True))
-        else:
-            setattr(model.watch, name, _number(value, -1e-2))
+        _restore_camera(archive, model, int(_number(stored["views"], 0)))
     return settings, model
+
+
+def _restore_camera(archive: zipfile.ZipFile, model: Model, views: int) -> None:
+    for part in PARTS:
+        fields = dataclasses.asdict(getattr(model, part))
+        for name, blank in fields.items():
+            value = _array(archive, f"{part}_{name}", np.shape(blank), np.asarray(blank).dtype)
+            if not value.ndim:
+                _number(value.item(), -1)
+            fields[name] = value if value.ndim else value.item()
+        setattr(model, part, dataclasses.replace(getattr(model, part), **fields))
+    if views:
+        shape = min(views, MOST_VIEWS), PLANES, model.grid.rows, model.grid.columns
+        poses = _array(archive, "poses", (views, 3, 3), np.float64)
+        model.memory.views = list(map(View, _array(archive, "views", shape), poses))
+    transforms = [model.camera.transform, model.camera.step, *(v.pose for v in model.memory.views)]
+    inside = np.abs(model.probe.pixels).max() < math.prod(model.frame_shape)
+    if not (inside and (np.linalg.cond(transforms) < 1e12).all()):
+        raise ValueError("its camera is out of range")
 
 
 def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
@@ -142,7 +161,9 @@ def _array(
     archive: zipfile.ZipFile, name: str, shape: tuple[int, ...] | None, dtype: Any = np.float32
 ) -> np.ndarray:
     """Unlike ``numpy.load``, this reads no more than ``shape`` allows. None is for the header."""
-    most = MAX_HEADER_BYTES + (4 * math.prod(shape) if shape is not None else 0)
+    most = MAX_HEADER_BYTES + (
+        np.dtype(dtype).itemsize * math.prod(shape) if shape is not None else 0
+    )
     with archive.open(f"{name}.npy") as member:
         content = io.BytesIO(member.read(most))  # reading to its end checks the checksum
         if member.read(1):

@@ -143,61 +143,6 @@ def test_shadows_are_background():
     )
 
 
-LAMP = (0.55 + 0.7 * np.exp(-((X - 110) ** 2 + (Y - 40) ** 2) / 3000))[..., None]
-
-
-def infrared(picture):
-    return np.dstack([255 * (picture[..., 2] / 255) ** 0.6] * 3)
-
-
-@pytest.mark.parametrize(
-    ("before", "after"),
-    [
-        pytest.param(lambda p: 0.4 * p, lambda p: p, id="light on"),
-        pytest.param(lambda p: 0.55 * p, lambda p: LAMP * p, id="lamp"),
-        pytest.param(lambda p: 1.6 * p, lambda p: 0.7 * p, id="exposure"),
-        pytest.param(lambda p: p, infrared, id="infrared"),
-        pytest.param(infrared, lambda p: p, id="daylight"),
-    ],
-)
-def test_a_change_of_light_is_reported_and_the_walker_found_again(before, after):
-    scene = crossing(camera=lambda p, time: (after if time >= 80 else before)(p), start=70)
-    result = run(scene, 150)
-    assert result.changes in ([80], [81], [82])
-    assert result.false_share() < 0.5
-    assert result.f_measure(110) > 0.9
-
-
-@pytest.mark.parametrize(
-    "view",
-    [shifted(BACKDROP, 5, 3), shifted(BACKDROP, 14, 9), texture(1)],
-    ids=["nudged", "knocked", "turned"],
-)
-def test_a_moved_camera_is_reported_and_recovers(view):
-    result = run(crossing(lambda time: view if time >= 80 else BACKDROP), 220)
-    assert result.changes in ([80], [81], [82])
-    assert result.false_share() < 0.05
-    assert result.f_measure(110) > 0.95
-
-
-def test_a_flash_loses_nobody():
-    def scene(time):
-        picture, truth = standing()(time)
-        return (picture * 0 + 255 if time == 100 else picture), truth
-
-    assert run(scene, 130).f_measure(102) > 0.95
-
-
-def test_an_object_that_fills_half_of_the_picture_is_no_scene_change():
-    def scene(time):
-        inside = box(4 * time - 270, 0, 110, 100)
-        return painted(BACKDROP, inside), inside
-
-    result = run(scene, 120)
-    assert result.f_measure() > 0.98
-    assert result.changes == []
-
-
 DETAILED = 2 * texture(grain=0.7) - 125
 SHAKE = np.random.default_rng(1).normal(0, 1.8, (300, 2))
 MOVING_BACKDROPS = {

@@ -1,0 +1,49 @@
+"""Watching a resting camera through a few hundred pixels, which costs next to nothing."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from prost.backends.interface import Array
+from prost.model.images import on_host
+
+CORNERS = 100
+STIRRED = 0.15  # of the slopes' size; a move by half a cell changes more
+AROUND = np.array([[[1, 0]], [[0, 1]], [[-1, 0]], [[0, -1]]])
+
+
+@dataclass
+class Probe:
+    pixels: np.ndarray = field(default_factory=lambda: np.zeros((2, 2 * CORNERS), np.int64))
+    slopes: np.ndarray = field(default_factory=lambda: np.zeros(2 * CORNERS))  # between those
+    weights: np.ndarray = field(default_factory=lambda: np.zeros(2 * CORNERS))
+    unrest: float = 0.0  # the change that noise, water and traffic make
+
+    def settle(self, image: Array, corners: np.ndarray, factor: int) -> None:
+        """Note the slopes of the image, across and down, at corners that are given in cells."""
+        height, width, channels = image.shape
+        x, y = factor * (np.resize(corners, (CORNERS, 2)).astype(np.int64) + AROUND).T
+        self.pixels = ((y % height * width + x % width) * channels + (channels > 1)).T.reshape(
+            2, -1
+        )
+        self.slopes = self._slopes(image)
+        sizes = np.abs(self.slopes) + 1e-9
+        self.weights = np.minimum(
+            sizes, np.quantile(sizes, 0.75)
+        )  # or a caption would outweigh all
+
+    def stirred(self, image: Array) -> bool:
+        """Whether they have changed enough since then to be worth a fit."""
+        if not (total := self.weights.sum()):
+            return True
+        change = float(
+            np.minimum(np.abs(self._slopes(image) - self.slopes), self.weights).sum() / total
+        )
+        stirred = change > self.unrest + STIRRED
+        if stirred or change < self.unrest:
+            self.unrest += 0.4 * (change - self.unrest)
+        return stirred
+
+    def _slopes(self, image: Array) -> np.ndarray:
+        ahead, behind = on_host(image.reshape(-1)[self.pixels]).astype(np.float64)
+        return ahead - behind

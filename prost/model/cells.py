@@ -1,0 +1,35 @@
+"""A model's arrays as planes on the host, for what is done between frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prost.backends.interface import Backend, Grid, Stages, State
+from prost_kernels.constants import LIGHT
+
+
+class Cells(NamedTuple):
+    grid: Grid
+    backend: Backend
+    stages: Stages
+    state: State
+
+    def get(self, name: str) -> np.ndarray:
+        """An array of the state, or the shrunk "frame", with the cells in rows and columns."""
+        array = self.backend.download(getattr(self.stages if name == "frame" else self.state, name))
+        return array.reshape(*array.shape[:-1], self.grid.rows, self.grid.columns)
+
+    def put(self, name: str, planes: np.ndarray) -> None:
+        array = getattr(self.state, name)
+        array[...] = self.backend.upload(planes.reshape(array.shape))
+
+    def unlit_frame(self) -> np.ndarray:
+        """The frame in the light of the mean."""
+        light = self.backend.download(self.state.coordinates)[-LIGHT:, None, None]
+        gain = (1 + light[:3]) * (1 + self.get("field"))
+        return (self.get("frame") - light[3]) / np.maximum(gain, 0.25)
+
+    def take(self, where: np.ndarray) -> None:
+        """Make the frame the background of these cells."""
+        if where.any():
+            self.put("mean", np.where(where, self.unlit_frame(), self.get("mean")))
