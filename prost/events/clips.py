@@ -28,7 +28,7 @@ class ClipRecorder:
     def __init__(self, frame_rate: float, lead_in: float, *, copy: bool = False) -> None:
         self._lead_in, self._copy = lead_in, copy
         self._clips: _Encoded | _Copied = _Encoded(frame_rate)
-        self._is_open = False
+        self._is_open = self._warned = False
 
     def add(self, result: Result, earliest: float) -> None:
         """Take every frame. ``earliest`` is when the next event can start, at the earliest."""
@@ -39,9 +39,9 @@ class ClipRecorder:
 
     def start(self, path: Path, event_start: float) -> None:
         """Begin a clip with what is held."""
-        if self._copy:
+        if self._copy and not self._warned:  # a stream's packets may yet come
             _log.warning("This input cannot be copied, so its clips are encoded.")
-            self._copy = False
+            self._warned = True
         with writing(path.parent):
             path.parent.mkdir(exist_ok=True)
         self._clips.forget_before(event_start - self._lead_in)

@@ -20,7 +20,8 @@ _REORDERED = 4  # pictures that may be decoded before they are shown
 
 
 def can_copy(track: Track) -> bool:
-    return track.template is not None and track.codec in _IN_MP4 + _IN_MATROSKA
+    described = track.template is not None and not track.lacks_size
+    return described and track.codec in _IN_MP4 + _IN_MATROSKA
 
 
 class CopyWriter:

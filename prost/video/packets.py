@@ -10,8 +10,9 @@ from itertools import count
 import av
 from av.container import InputContainer
 
-from prost.video.pyav import CAN_COPY, add_stream_like, codec_name, has_times
+from prost.video.pyav import CAN_COPY, add_stream_like, codec_name, has_times, open_input
 
+_BARE_FORMATS = {"mpeg4": "m4v", "mpeg1video": "mpegvideo", "mpeg2video": "mpegvideo"}
 _MOST_WAITING = 2000  # packets of one track
 _MOST_REORDERED = 32  # packets that can be decoded before an earlier one is shown
 _LATE_SECONDS = 2.0  # sound that is further behind the picture is on another clock
@@ -29,6 +30,7 @@ class Track:
         self.rate: int = getattr(context, "sample_rate", 0)
         self.channels: int = getattr(context, "channels", 0)
         size = getattr(context, "width", 0), getattr(context, "height", 0)
+        self.lacks_size = self.is_video and not all(size)
         # Packets of tracks with the same signature can follow each other in one file.
         self.signature = self.codec, context.extradata, size, self.rate, self.channels
         # PyAV copies a stream's parameters only from an open container, so one is kept.
@@ -88,6 +90,8 @@ class PacketTap:
         if not packet.size:
             return
         if packet.stream.index == self._video.index:
+            if self._track.lacks_size and packet.is_keyframe:
+                self._study(packet)
             if self._numbers is not None:
                 packet.pts = next(self._numbers)
             self._pictures.append(_Waiting(packet))
@@ -103,6 +107,17 @@ class PacketTap:
         """Those up to the picture with ``pts``, which is at ``stamp`` on the stream's clock."""
         video = self._take_video(pts, time, duration)
         return (*video, *self._take_sound(time if stamp is None else stamp, time, duration))
+
+    def _study(self, key: av.Packet) -> None:
+        """A stream that was joined long before a key frame is described only by that frame."""
+        bare = _BARE_FORMATS.get(self._track.codec, self._track.codec)
+        with (
+            suppress(av.FFmpegError, ValueError, IndexError),
+            open_input(io.BytesIO(bytes(key)), format=bare) as alone,
+        ):
+            track = Track(alone.streams.video[0])
+            track.sound, track.reorders = self._track.sound, True
+            self._track = track
 
     def _take_video(self, pts: int | None, time: float, duration: float) -> list[Packet]:
         waiting = self._pictures

@@ -2,12 +2,17 @@
 
 import shutil
 import subprocess
+from contextlib import closing, suppress
+from itertools import dropwhile
 
 import av
 import numpy as np
 import pytest
 
 from prost.events.options import Recording
+from prost.video.copying import CopyWriter
+from prost.video.packets import PacketTap
+from prost.video.pyav import CAN_COPY, open_input
 from prost.video.streams.carrying import Lag
 from tests.live.cameras import wait_for, wait_for_frames
 from tests.live.runs import frame_count, live, records
@@ -46,6 +51,8 @@ def tone_begins(path):
 @pytest.mark.parametrize("copy", [False, True])
 @pytest.mark.parametrize("way", ["file", "pipe"])
 def test_the_tone_stays_with_the_flash(flash, process, cleanup, tmp_path, way, copy):
+    if copy and not CAN_COPY:
+        pytest.skip("copying needs a newer PyAV")
     # A resumed run has a timeline of its own, which the sound must follow.
     assert live(flash, "-o", tmp_path, "--duration", 0.01).exit_code == 0
     options = "-o", tmp_path, "--resume", *OPTIONS, *["--copy", "--fps", 5] * copy
@@ -76,6 +83,8 @@ def test_the_tone_stays_with_the_flash(flash, process, cleanup, tmp_path, way, c
 def test_a_cameras_clips_before_and_after_a_reconnection(
     camera, running, tmp_path, protocol, copy, codecs
 ):
+    if copy and not CAN_COPY:
+        pytest.skip("copying needs a newer PyAV")
     server = camera(protocol, arguments=["--sound"] * (protocol == "rtsp"))
     recording = Recording(events=True, clips=True, copy=copy, any_motion=True, max_gap=600)
     session = running(server.url(), folder=tmp_path, recording=recording)
@@ -105,3 +114,24 @@ def test_the_lag_ignores_bursts_and_follows_a_jump(steady):
         lags.append(lag.seconds if lag.settled else np.nan)
     assert np.allclose(lags[75:1000], 100, atol=0.01)
     assert np.allclose(lags[1005:], 1100, atol=0.2)
+
+
+@pytest.mark.skipif(not CAN_COPY, reason="copying needs a newer PyAV")
+def test_a_stream_joined_long_before_a_key_frame_is_copied(flash, tmp_path):
+    late = tmp_path / "late.ts"
+    leave_out_the_first = "-bsf:v", "h264_mp4toannexb,noise=drop=eq(n\\,0)"
+    subprocess.run([*FFMPEG, "-i", flash, "-c", "copy", *leave_out_the_first, late], check=True)
+    with open_input(late, container_options={"analyzeduration": "1", "probesize": "32"}) as stream:
+        video = stream.streams.video[0]
+        assert video.codec_context.width == 0
+        tap, packets = PacketTap(stream, video), []
+        for packet in stream.demux(video):
+            tap.add(packet)
+            with suppress(av.FFmpegError):
+                for frame in packet.decode():
+                    packets += tap.take(frame.pts, frame.time, frame.time, 1 / RATE)
+    packets = list(dropwhile(lambda packet: not packet.is_key, packets))
+    with closing(CopyWriter(tmp_path / "clip", packets[0])) as writer:
+        for packet in packets:
+            writer.write(packet)
+    assert frame_count(writer.path) == len(packets) == 55

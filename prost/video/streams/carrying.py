@@ -10,7 +10,10 @@ from prost.video.packets import Packet, PacketTap, shifted
 from prost.video.pyav import has_times
 from prost.video.source import DEFAULT_FRAME_RATE
 
-_SETTLE_SECONDS = 0.5  # a connection begins with a burst, which says nothing of the usual lag
+# A connection begins with a burst, which says nothing of the usual lag. It is over once so many
+# pictures in a row have come at their own pace, or after so long.
+_SETTLE_PICTURES = 3
+_SETTLE_SECONDS = 0.5
 _WINDOW_SECONDS = 5.0
 _JUMP_SECONDS = 10.0
 _COPY_SLACK_SECONDS = 0.5
@@ -30,11 +33,13 @@ class Lag:
         self._steady = steady
         self._least: deque[tuple[float, float]] = deque()  # arrivals and their lags, rising
         self._first: float | None = None
-        self._stamp = -math.inf
+        self._stamp = self._arrived = -math.inf
+        self._paced = 0
 
     def update(self, stamp: float, arrived: float) -> None:
         lag, least, step = arrived - stamp, self._least, stamp - self._stamp
-        self._stamp = stamp
+        self._paced = self._paced + 1 if arrived - self._arrived > step / 2 else 0
+        self._stamp, self._arrived = stamp, arrived
         jumped = step < -_COPY_SLACK_SECONDS or abs(lag - self.seconds) > _JUMP_SECONDS
         while least and (jumped or least[-1][1] >= lag):
             least.pop()
@@ -48,7 +53,7 @@ class Lag:
         else:
             self.seconds = least[0][1]
         self._first = arrived if self._first is None else self._first
-        self.settled = arrived - self._first >= _SETTLE_SECONDS
+        self.settled |= self._paced >= _SETTLE_PICTURES or arrived - self._first >= _SETTLE_SECONDS
 
 
 class Carrier:

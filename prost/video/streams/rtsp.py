@@ -14,9 +14,8 @@ from prost.video.streams.rtsp_relay import Relay
 def read_rtsp(url: str, request: Request) -> Generator[Picture, None, None]:
     options = {
         "allowed_media_types": "video+audio" if request.packets else "video",
+        "analyzeduration": "200000",  # microseconds; the camera has described its streams
     }
-    if not request.copy:  # a copy needs the picture's size, which may come only with a key frame
-        options["analyzeduration"] = "200000"  # microseconds; the camera has described its streams
     if url.startswith("rtsp:"):
         # UDP loses packets, which smears the picture and looks like motion.
         direct = {"protocol_whitelist": "tcp,rtp,udp", "rtsp_flags": "prefer_tcp"}
