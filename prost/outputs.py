@@ -67,6 +67,14 @@ def record_claim(folder: Path, patterns: Sequence[str]) -> None:
     write_text(folder / RECORD, "".join(f"{pattern}\n" for pattern in patterns))
 
 
+def is_claimed_with(folder: Path, patterns: Sequence[str]) -> bool:
+    """Whether the last command to claim ``folder`` named these files."""
+    try:
+        return (folder / RECORD).read_text("utf-8", "replace").splitlines() == list(patterns)
+    except OSError:
+        return False
+
+
 def results_in(folder: Path) -> list[Path]:
     """The files that the last command to claim ``folder`` has written there."""
     try:

@@ -12,6 +12,7 @@ import numpy as np
 from prost import __version__
 from prost.ahead import LookAhead
 from prost.events.options import SCENE_FILES
+from prost.events.recorder import SceneRecorder
 from prost.pipeline import RunStats
 from prost.plate import PlateSink
 from prost.subtractor import BackgroundSubtractor
@@ -98,24 +99,36 @@ class Summary:
         self.stats, self.ahead = RunStats(), ahead
         self.error: str | None = None
         self._source, self._subtractor = source, subtractor
-        self._duration = 0.0
+        self.recorder: SceneRecorder | None = None
+        self._first: tuple[int, float] | None = None  # index and time
+        self._next_index, self._end = 0, 0.0
         self._scene_changes: list[dict[str, float]] = []
 
-    def add(self, result: Result) -> None:
-        self._duration = result.time + result.duration
+    def add(self, result: Result) -> int:
+        """Returns the number of frames that the run has advanced by."""
+        advance = result.index + 1 - self._next_index if self._first else 1
+        self._first = self._first or (result.index, result.time)
+        self._next_index, self._end = result.index + 1, result.time + result.duration
         if result.scene_change:
             self._scene_changes.append({"frame": result.index + 1, "time": round(result.time, 6)})
+        return advance
 
     @property
     def status(self) -> str:
         if self.error is not None:
             return "failed"
-        if self.stats.stopped:
+        if self.stats.stopped or self._source.was_stopped:
             return "interrupted"
         return "damaged" if self._source.damaged else "complete"
 
     def record(self) -> dict[str, Any]:
         source, stats = self._source, self.stats
+        first, start = self._first or (0, 0.0)
+        if source.scanning is not None and stats.frames:  # it also covers those that it passes over
+            last = (
+                self._next_index if self.status in ("failed", "interrupted") else source.frames_read
+            )
+            stats = dataclasses.replace(stats, frames=last - first)
         return {
             "version": __version__,
             "input": str(source.path),
@@ -127,10 +140,18 @@ class Summary:
             "width": source.frame_shape[1],
             "height": source.frame_shape[0],
             "frame_rate": source.frame_rate,
-            "duration": round(self._duration, 6),
+            "duration": round(self._end - start, 6),
             "scene_changes": self._scene_changes,
             "backend": self._subtractor.backend,
             "settings": dataclasses.asdict(self._subtractor.settings),
             "timings": stats.timings(),
             **self.ahead.record(),
+            "start": round(start, 6),
+            "end": round(self._end, 6),
+            "files": [
+                {"file": str(path), "start": round(time, 6), "start_frame": index + 1}
+                for path, time, index in source.parts
+            ],
+            "events": self.recorder and self.recorder.event_count,
+            "scan": source.scanning and source.scanning._asdict() | {"frames": self.stats.frames},
         }

@@ -6,11 +6,13 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from importlib import import_module
 from pathlib import Path
 
 import cv2
 import pytest
 
+from prost._moved import MOVED
 from tests.scenes import walking
 
 ROOT = Path(__file__).parents[1]
@@ -18,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"cli"},
     {"demo", "preview"},
-    {"benchmark", "live"},
+    {"benchmark", "live", "recordings"},
     {"results"},
     {"pipeline", "events", "messages", "offline", "series"},
     {"ahead", "plate"},
@@ -26,7 +28,7 @@ LAYERS = [
     {"model"},
     {"backends"},
     {"lowrank", "config", "outputs"},
-    {"settings", "files", "threads"},
+    {"settings", "files", "runners", "threads"},
     {"errors", "kernels"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -55,11 +57,16 @@ def test_imports_point_one_way():
     wrong = [
         f"{path.relative_to(ROOT)} imports {other}"
         for path, part in parts.items()
-        if not part.startswith("__")
+        if not part.startswith("_")
         for other in imported_parts(path)
         if other != part and (DEPTH[other] <= DEPTH[part] or other in UNAWARE.get(part, ()))
     ]
     assert wrong == []
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_moved_modules_keep_their_old_names(old, new):
+    assert import_module(old) is import_module(new)
 
 
 def test_the_wheel_segments_outside_the_checkout(tmp_path):

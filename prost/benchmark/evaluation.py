@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from prost.benchmark import runners
+from prost import runners
 from prost.benchmark.layout import Video
 from prost.benchmark.methods import MasksMethod, Method
 from prost.benchmark.scorer import VideoScore
 from prost.benchmark.task import Task
-from prost.errors import InputError, OutputError, ProstError
+from prost.errors import InputError, OutputError
 from prost.files import writing
 from prost.outputs import claim_folder
 
@@ -84,10 +84,8 @@ class Evaluation:
         key = task.method.name, task.video
         if isinstance(outcome, VideoScore):
             self.scores[key] = outcome
-        elif isinstance(outcome, ProstError):
-            self.failures[key] = str(outcome)
         else:
-            self.failures[key] = " ".join(f"{type(outcome).__name__}: {outcome}".split())
+            self.failures[key] = runners.describe(outcome)
 
     def _record(self, method: Method, video: Video) -> Path:
         return self.output / _STATE / method.name / video.category / f"{video.name}.json"

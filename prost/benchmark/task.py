@@ -16,8 +16,8 @@ from prost.benchmark.methods import Method, ProstMethod
 from prost.benchmark.pictures import WorstFrame
 from prost.benchmark.scorer import VideoScore
 from prost.benchmark.scoring import Counts
-from prost.errors import ProstError
 from prost.files import write_json, writing
+from prost.runners import check_worker
 from prost.threads import limit_threads, thread_limit
 
 _PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
@@ -36,11 +36,7 @@ class Task:
 
     def __call__(self, on_frame: Callable[[int], object] = lambda frames: None) -> VideoScore:
         """Score the video, unless its record is still true. Safe to repeat after a crash."""
-        if self.version != prost.__version__:
-            raise ProstError(
-                f"A worker has prost {prost.__version__}. Install {self.version} on all of them."
-            )
-        self._check_permit()
+        check_worker(self.version, self.permit)
         with suppress(OSError, ValueError, KeyError, TypeError):
             record = json.loads(self.record.read_bytes())
             if record["fingerprint"] == self._fingerprint():
@@ -56,7 +52,7 @@ class Task:
             frames += done
             on_frame(frames)
             if monotonic() > next_look:
-                self._check_permit()
+                check_worker(self.version, self.permit)
                 next_look = monotonic() + _PERMIT_SECONDS
 
         score = self.method.score(self.video, tick)
@@ -64,13 +60,6 @@ class Task:
             self.record.parent.mkdir(parents=True, exist_ok=True)
         write_json(self.record, {"fingerprint": self._fingerprint(), "score": asdict(score)})
         return score
-
-    def _check_permit(self) -> None:
-        if not self.permit.exists():
-            raise ProstError(
-                f"{self.permit}: not found. Either another run has taken the output folder, or a "
-                "worker does not see that folder under the same path."
-            )
 
     def _remove_earlier_results(self) -> None:
         with writing(self.record):

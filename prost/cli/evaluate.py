@@ -1,6 +1,5 @@
 """``prost evaluate``: changedetection.net's scores."""
 
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,12 +7,14 @@ import click
 
 from prost.cli.options import (
     ModelOptions,
+    WorkerOptions,
     look_ahead_option,
     model_options,
     output_option,
     overwrite_option,
+    worker_options,
 )
-from prost.cli.terminal import progress_bar, say
+from prost.cli.terminal import interrupt_on_termination, progress_bar, say
 
 if TYPE_CHECKING:
     from prost.benchmark.methods import Method
@@ -51,20 +52,7 @@ def _peer_names(
     metavar="NAME,...",
     help="Also score OpenCV's mog2 or knn; gsoc and cnt need its contrib build.",
 )
-@click.option(
-    "--jobs",
-    type=click.IntRange(min=1),
-    metavar="N",
-    help="Videos at a time, as far as there are cores.  [default: 1]",
-)
-@click.option(
-    "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares the file system."
-)
-@click.option(
-    "--resume",
-    is_flag=True,
-    help="Keep the videos in DIR that are finished with the same settings.",
-)
+@worker_options
 @overwrite_option
 @look_ahead_option("0")
 @model_options
@@ -75,9 +63,7 @@ def evaluate(
     names: tuple[str, ...],
     masks: Path | None,
     peers: list[str],
-    jobs: int | None,
-    scheduler: str | None,
-    resume: bool,
+    workers: WorkerOptions,
     overwrite: bool,
     look_ahead: float | None,
     model: ModelOptions,
@@ -88,20 +74,10 @@ def evaluate(
     scores.json, scores.csv and report.html. Without --look-ahead, each mask uses only the frames
     up to its own. Here each video has one thread, unless --threads gives it more.
     """
-    if jobs is not None and scheduler is not None:
-        raise click.UsageError("The cluster decides how many videos run at once: leave out --jobs.")
-    if scheduler is not None and not scheduler.strip():
-        raise click.UsageError("--scheduler is empty. Give an address, such as tcp://HOST:8786.")
-    if resume and overwrite:
-        raise click.UsageError(
-            "--resume keeps earlier results, --overwrite removes them: give one."
-        )
-
     from prost.benchmark.evaluation import CSV, JSON, REPORT, RESULTS, Evaluation
     from prost.benchmark.layout import absolute, find_videos, select
     from prost.benchmark.methods import PeerMethod
     from prost.benchmark.report import write_report
-    from prost.benchmark.runners import usable_cores
     from prost.benchmark.summary import summarise, write_scores_csv
     from prost.files import write_json
 
@@ -116,19 +92,15 @@ def evaluate(
     )
     # One thread keeps speeds comparable, and scores the same however the videos are shared out.
     threads = model.threads or 1
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # ends the run like Ctrl-C
-    try:
-        with progress_bar(evaluation.frames()) as bar:
-            evaluation.run(
-                resume=resume,
-                overwrite=overwrite,
-                jobs=max(1, min(jobs or 1, usable_cores() // threads)),
-                threads=threads,
-                scheduler=scheduler,
-                progress=lambda frames_done: bar.update(frames_done - bar.n),
-            )
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    with interrupt_on_termination(), progress_bar(evaluation.frames()) as bar:
+        evaluation.run(
+            resume=workers.resume,
+            overwrite=overwrite,
+            jobs=workers.processes(threads),
+            threads=threads,
+            scheduler=workers.scheduler,
+            progress=lambda frames_done: bar.update(frames_done - bar.n),
+        )
 
     summary = summarise(evaluation)
     _print(summary)  # first, so that a full disk does not cost the scores

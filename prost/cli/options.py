@@ -134,3 +134,59 @@ def model_options(command: Command) -> Command:
     for option in reversed(_OPTIONS):
         with_model = option(with_model)
     return with_model
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    jobs: int | None
+    scheduler: str | None
+    resume: bool
+
+    def processes(self, threads: int) -> int:
+        """How many to start here, if each has ``threads``."""
+        from prost import runners
+
+        return max(1, min(self.jobs or 1, runners.usable_cores() // threads))
+
+
+_WORKER_OPTIONS = (
+    click.option(
+        "--jobs",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Videos at a time, as far as there are cores.  [default: 1]",
+    ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares the file system."
+    ),
+    click.option(
+        "--resume",
+        is_flag=True,
+        help="Keep the videos in DIR that are finished with the same settings.",
+    ),
+)
+
+
+def worker_options(command: Command) -> Command:
+    """Add the options for many videos to a command, which gets them as ``workers``."""
+
+    @functools.wraps(command)
+    def with_workers(**arguments: Any) -> None:
+        workers = WorkerOptions(*map(arguments.pop, WorkerOptions.__match_args__))
+        if workers.jobs is not None and workers.scheduler is not None:
+            raise click.UsageError(
+                "The cluster decides how many videos run at once: leave out --jobs."
+            )
+        if workers.scheduler is not None and not workers.scheduler.strip():
+            raise click.UsageError(
+                "--scheduler is empty. Give an address, such as tcp://HOST:8786."
+            )
+        if workers.resume and arguments["overwrite"]:
+            raise click.UsageError(
+                "--resume keeps earlier results, --overwrite removes them: give one."
+            )
+        command(workers=workers, **arguments)
+
+    for option in reversed(_WORKER_OPTIONS):
+        with_workers = option(with_workers)
+    return with_workers

@@ -1,100 +1,21 @@
 """The options that ``segment`` and ``live`` share: region, objects, events and saved models.
 
-A command decorated with ``@scene_options(activity_interval=1)`` gets one argument, ``scene``::
-
-    scene.check_save_model(overwrite=overwrite)
-    subtractor = model.subtractor(scene.load_model)
-    roi = scene.region(source.frame_shape)  # None without --roi and --exclude
-    claim_folder(folder, (..., *SCENE_FILES), overwrite=overwrite, inputs=[..., *scene.inputs()])
-    sinks = scene.sinks(folder, source.frame_rate)  # empty if nothing is asked for
-    run(source, subtractor, sinks, roi=roi, freeze=scene.freeze)
-    scene.save(subtractor)
-
-``SCENE_FILES``, in ``prost.events.options``, names every file that the sinks can write.
-``scene.recording.names()`` lists what this run writes, and ``scene.summary()`` is for
-``summary.json``. ``--save-model`` names one file, so it suits one input only.
+A command decorated with ``@scene_options(activity_interval=1)`` gets one argument, ``scene``.
 """
 
 import dataclasses
 import functools
-import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from prost.cli.options import Command, Number
-from prost.errors import OutputError
 from prost.events.options import Area, Recording
-from prost.files import writing
-
-if TYPE_CHECKING:
-    import numpy as np
-
-    from prost.events.recorder import SceneRecorder
-    from prost.subtractor import BackgroundSubtractor
+from prost.events.scene import SceneOptions
 
 _KINDS = ("masks", "overlay", "foreground", "background")
-
-
-@dataclass(frozen=True)
-class SceneOptions:
-    recording: Recording
-    roi: tuple[str, ...]
-    exclude: tuple[str, ...]
-    load_model: Path | None
-    save_model: Path | None
-    freeze: bool
-
-    def inputs(self) -> list[Path]:
-        """The files that these options read, which results must not replace."""
-        return [*map(Path, self.roi + self.exclude), *filter(None, [self.load_model])]
-
-    def region(self, frame_shape: Sequence[int]) -> "np.ndarray | None":
-        from prost.events.roi import Roi
-
-        return Roi(self.roi, self.exclude).mask(frame_shape) if self.roi or self.exclude else None
-
-    def sinks(self, folder: Path, frame_rate: float) -> "list[SceneRecorder]":
-        from prost.events.recorder import SceneRecorder
-
-        return [SceneRecorder(folder, frame_rate, self.recording)] if self.recording.names() else []
-
-    def check_save_model(self, *, overwrite: bool) -> None:
-        """Find out before the run, not after it, that the model cannot be saved."""
-        if (path := self.save_model) is None:
-            return
-        with writing(path):
-            if path.is_dir():
-                raise OutputError(f"{path}: this is a folder. Give a file name, such as door.npz.")
-            continued = self.load_model is not None and self.load_model.resolve() == path.resolve()
-            if path.exists() and not (overwrite or continued):
-                raise OutputError(
-                    f"{path}: exists. Continue from it with --load-model, "
-                    "or replace it with --overwrite."
-                )
-            nearest = next(folder for folder in path.absolute().parents if folder.exists())
-            tempfile.TemporaryFile(dir=nearest).close()
-
-    def save(self, subtractor: "BackgroundSubtractor") -> None:
-        """Save the model if that was asked for and it has seen a frame."""
-        if self.save_model is not None and subtractor.frame_shape is not None:
-            with writing(self.save_model):
-                self.save_model.parent.mkdir(parents=True, exist_ok=True)
-            subtractor.save(self.save_model)
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            **dataclasses.asdict(self.recording),
-            "min_size": str(self.recording.min_size),
-            "roi": list(self.roi),
-            "exclude": list(self.exclude),
-            "load_model": self.load_model and str(self.load_model),
-            "save_model": self.save_model and str(self.save_model),
-            "freeze": self.freeze,
-        }
 
 
 def _kinds(

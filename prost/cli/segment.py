@@ -1,38 +1,57 @@
 """``prost segment``."""
 
+import dataclasses
+import functools
+import math
 import os
-import threading
-from contextlib import suppress
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from prost.cli.help import GroupedCommand
 from prost.cli.options import (
     ModelOptions,
+    WorkerOptions,
     fps_option,
     look_ahead_option,
     model_options,
     output_option,
     overwrite_option,
+    worker_options,
 )
 from prost.cli.scene_options import SceneOptions, scene_options, write_option
-from prost.cli.terminal import progress_bar, say, stop_on_signal
-from prost.errors import InputError, OutputError, ProstError
-from prost.files import write_json
-from prost.outputs import check_folder, claim_folder
+from prost.cli.terminal import interrupt_on_termination, progress_bar, say, stop_on_signal
+from prost.errors import InputError, OutputError
 
 if TYPE_CHECKING:
-    import numpy as np
+    from prost.recordings.batch import Batch, Outcome
+    from prost.recordings.job import Advance, Observer
 
-    from prost.results import Summary
-    from prost.subtractor import BackgroundSubtractor
-    from prost.video.frames import Result
-    from prost.video.source import FileSource
+_GROUPS = {
+    "Input": "--join --start --end --fps",
+    "Output": "--output --write --overwrite --boxes --tracks --mot --events --clips --copy "
+    "--activity",
+    "What counts": "--roi --exclude --any-motion --min-size --min-length --max-gap --lead-in "
+    "--activity-interval",
+    "Many inputs": "--jobs --scheduler --resume",
+    "Model": "--preset --config --set --look-ahead --backend --device --threads --load-model "
+    "--save-model --freeze",
+}
 
 
-@click.command()
+def _time(ctx: click.Context, param: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    if re.fullmatch(r"\d{1,9}(:[0-5]?\d){0,2}(\.\d*)?|\.\d+", text.strip(), re.ASCII):
+        return sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1]))
+    raise click.BadParameter("expected seconds or HH:MM:SS, such as 90 or 0:01:30.5.")
+
+
+@click.command(cls=GroupedCommand, groups=_GROUPS)
 @click.argument(
     "inputs",
     metavar="INPUT...",
@@ -43,8 +62,12 @@ if TYPE_CHECKING:
 @output_option("Folder for the results. With several inputs, each gets a folder inside it.")
 @write_option("masks,overlay", plate=True)
 @overwrite_option
+@click.option("--join", is_flag=True, help="Take the inputs as the parts of one recording.")
+@click.option("--start", callback=_time, metavar="TIME", help="Begin here: seconds or HH:MM:SS.")
+@click.option("--end", callback=_time, metavar="TIME", help="Stop here.")
 @fps_option
 @look_ahead_option("30")
+@worker_options
 @model_options
 @scene_options(activity_interval=1)
 def segment(
@@ -52,156 +75,192 @@ def segment(
     output: Path,
     kinds: list[str],
     overwrite: bool,
+    join: bool,
+    start: float | None,
+    end: float | None,
     fps: float | None,
     look_ahead: float | None,
+    workers: WorkerOptions,
     model: ModelOptions,
     scene: SceneOptions,
 ) -> None:
-    """Write foreground masks and videos for recorded footage.
+    """Write foreground masks, videos and events for recorded footage.
 
-    Each INPUT is a video file, a TIFF stack, a folder of frames or a folder of videos.
+    Each INPUT is a video file, a TIFF stack, a folder of frames or a folder of videos. A single -
+    reads standard input.
     """
-    from prost.results import folder_names
-    from prost.video.inputs import find_inputs, is_single_image
+    if end is not None and end <= (start or 0):
+        raise click.UsageError("--end must be later than --start.")
+    if join and workers.scheduler is not None:
+        raise click.UsageError(
+            "--join makes one recording, which runs here: leave out --scheduler."
+        )
+    paths = _find(inputs, join=join, workers=workers)
+    _check_save_model(scene, paths, join=join, overwrite=overwrite or workers.resume)
+    is_batch = not join and (len(inputs) > 1 or paths != list(inputs))
+    if workers.scheduler is not None:  # workers have working directories of their own
+        paths, output = [path.absolute() for path in paths], output.absolute()
+        scene = scene.absolute()
+        model = dataclasses.replace(model, config=model.config and model.config.absolute())
 
-    found = [path for given in inputs for path in find_inputs(given)]
-    paths = list({os.path.realpath(path): path for path in found}.values())
-    if len(paths) > 1 and all(map(is_single_image, paths)):
-        raise click.UsageError("Each INPUT is a whole video. For frames, give their folder.")
-    if scene.save_model is not None:
-        if len(paths) > 1:
-            raise click.UsageError("--save-model names one file, so give one input.")
-        if os.path.realpath(scene.save_model) == os.path.realpath(paths[0]):
-            raise click.UsageError("--save-model names the input. Give another file name.")
-    scene.check_save_model(overwrite=overwrite)
+    from prost.recordings.batch import Batch
+    from prost.recordings.job import Job
 
-    job = _Job(kinds, overwrite, fps, look_ahead, model, scene, [*paths, *scene.inputs()])
-    if len(inputs) == 1 and paths == list(inputs):
-        complete = job.run(paths[0], output)
+    job = Job(
+        make_subtractor=functools.partial(model.subtractor, scene.load_model),
+        scene=scene,
+        kinds=kinds,
+        frame_rate=fps,
+        look_ahead=look_ahead,
+        start=start or 0.0,
+        end=end or math.inf,
+        join=join,
+        overwrite=overwrite,
+        resume=workers.resume,
+        protected=[*paths, *scene.inputs()],
+    )
+    if is_batch or workers.scheduler is not None:
+        complete = _run_batch(Batch(job, paths, output, nested=is_batch), model, workers)
     else:
-        complete = _run_batch(job, paths, [output / name for name in folder_names(paths)])
+        summary = job.run(paths, output, _observer())
+        _report(summary, output)
+        complete = summary["status"] == "complete"
     if not complete:
         raise click.exceptions.Exit(1)
 
 
-def _run_batch(job: "_Job", paths: list[Path], folders: list[Path]) -> bool:
-    problems = []
-    for path, folder in zip(paths, folders, strict=True):
-        if job.stop.is_set():
-            problems.append(f"{path}: not started")
-            continue
-        try:
-            if not job.run(path, folder):
-                problems.append(f"{path}: {'interrupted' if job.stop.is_set() else 'damaged'}")
-        except (InputError, OutputError) as error:
-            say(f"Error: {error}", err=True)
-            problems.append(f"{path}: failed")
+def _find(inputs: tuple[Path, ...], *, join: bool, workers: WorkerOptions) -> list[Path]:
+    from prost.video.images import natural_order
+    from prost.video.inputs import find_inputs, is_single_image
+    from prost.video.source import STANDARD_INPUT
+
+    if STANDARD_INPUT in inputs:
+        if len(inputs) > 1 or join or workers.resume or workers.scheduler is not None:
+            raise click.UsageError(
+                "- is read once, here: leave out other inputs, --join, --resume and --scheduler."
+            )
+        return [STANDARD_INPUT]
+    found = [path for given in inputs for path in find_inputs(given)]
+    paths = list({os.path.realpath(path): path for path in found}.values())
+    if len(paths) > 1 and all(map(is_single_image, paths)):
+        raise click.UsageError("Each INPUT is a whole video. For frames, give their folder.")
+    # A shell's * puts part10 before part9.
+    by_letters = len({path.parent for path in paths}) == 1 and paths == sorted(inputs)
+    if join and by_letters and paths != sorted(paths, key=natural_order):
+        _warn("The inputs are joined as given, not by their numbers. For that, give their folder.")
+    return paths
+
+
+def _check_save_model(
+    scene: SceneOptions, paths: list[Path], *, join: bool, overwrite: bool
+) -> None:
+    if scene.save_model is not None:
+        if len(paths) > 1 and not join:
+            raise click.UsageError("--save-model names one file, so give one input.")
+        if os.path.realpath(scene.save_model) in map(os.path.realpath, paths):
+            raise click.UsageError("--save-model names the input. Give another file name.")
+    scene.check_save_model(overwrite=overwrite)
+
+
+def _run_batch(batch: "Batch", model: ModelOptions, workers: WorkerOptions) -> bool:
+    threads = model.threads or 1
+    jobs = min(workers.processes(threads), len(batch.paths))
+    if workers.scheduler is None and jobs == 1:
+        _run_here(batch)
+        unfinished = "not started"
+    else:
+        _check_model(batch, model, workers)
+        outcomes = batch.run_elsewhere(jobs=jobs, threads=threads, scheduler=workers.scheduler)
+        with (
+            suppress(KeyboardInterrupt),
+            interrupt_on_termination(),
+            closing(outcomes),
+            progress_bar(len(batch.paths), unit="videos") as bar,
+        ):
+            for position, outcome in outcomes:
+                _take(batch, position, outcome)
+                bar.update()
+        unfinished = "interrupted"
+    if batch.has_index:
+        count = batch.write_index()
+        say(f"{_counted(count, 'event')} in all: {batch.output / 'events.html'}")
+    problems = [
+        f"{path}: {status}"
+        for position, path in enumerate(batch.paths)
+        if (status := batch.status(position) or unfinished) != "complete"
+    ]
     if problems:
-        heading = f"{len(problems)} of {len(paths)} inputs did not complete:"
+        heading = f"{len(problems)} of {len(batch.paths)} inputs did not complete:"
         say("\n  ".join([heading, *problems]), err=True)
     return not problems
 
 
-@dataclass
-class _Job:
-    kinds: list[str]
-    overwrite: bool
-    fps: float | None
-    look_ahead: float | None
-    model: ModelOptions
-    scene: SceneOptions
-    protected: list[Path]
-    stop: threading.Event = field(default_factory=threading.Event)
+def _check_model(batch: "Batch", model: ModelOptions, workers: WorkerOptions) -> None:
+    """Report a wrong option once, and not from every worker."""
+    if workers.scheduler is None:
+        batch.job.make_subtractor()
+    elif batch.job.scene.load_model is None:  # a cluster may have a backend that is lacking here
+        model.settings()
 
-    def run(self, path: Path, folder: Path) -> bool:
-        """Segment one input, and tell whether all of it was done."""
-        from prost.ahead import LookAhead
-        from prost.results import FILES, SUMMARY, Summary
-        from prost.video import open_source
 
-        subtractor = self.model.subtractor(self.scene.load_model)
-        with open_source(path, self.fps) as source:
-            # All that can refuse the job comes before earlier results are removed.
-            self._check_fit(subtractor, source)
-            roi = self.scene.region(source.frame_shape)
-            check_folder(folder, FILES, overwrite=self.overwrite, inputs=self.protected)
-            subtractor.warm_up()
-            with stop_on_signal(self.stop):
-                claim_folder(folder, FILES, overwrite=self.overwrite, inputs=self.protected)
-                summary = Summary(source, subtractor, LookAhead(subtractor, self.look_ahead))
-                extra = {"written": self._written(), "scene": self.scene.summary()}
-                try:
-                    self._segment(source, subtractor, roi, folder, summary)
-                    self.scene.save(subtractor)
-                except ProstError as error:
-                    summary.error = str(error)
-                    with suppress(OutputError):  # the first error is the one to report
-                        write_json(folder / SUMMARY, summary.record() | extra)
-                    raise
-                finally:
-                    for warning in source.warnings:
-                        say(f"Warning: {warning}", err=True)
-                write_json(folder / SUMMARY, summary.record() | extra)
-        self._report(folder, summary)
-        return summary.status == "complete"
+def _run_here(batch: "Batch") -> None:
+    from prost.recordings.batch import Outcome
 
-    def _segment(
-        self,
-        source: "FileSource",
-        subtractor: "BackgroundSubtractor",
-        roi: "np.ndarray | None",
-        folder: Path,
-        summary: "Summary",
-    ) -> None:
-        from prost.pipeline import run
-        from prost.results import picture_sinks
-        from prost.video import open_source
+    observer = _observer()
+    with suppress(KeyboardInterrupt):  # between two recordings
+        for position, (path, folder) in enumerate(zip(batch.paths, batch.folders, strict=True)):
+            if observer.stop.is_set():
+                break
+            try:
+                outcome = Outcome(batch.job_for(position).run([path], folder, observer))
+            except (InputError, OutputError) as error:
+                outcome = Outcome(error=str(error))
+            _take(batch, position, outcome)
 
-        ahead = summary.ahead
-        with progress_bar(ahead.frames_in(source), f"{source.path.name}, looking ahead") as bar:
-            ahead.start(lambda: open_source(source.path, self.fps), bar.update, self.stop)
-        sinks = [
-            *picture_sinks(self.kinds, folder, source.frame_rate, source.pixel_aspect),
-            *self.scene.sinks(folder, source.frame_rate),
-        ]
-        with progress_bar(source.frame_count, source.path.name) as bar:
 
-            def on_result(result: "Result") -> None:
-                summary.add(result)
-                bar.update()
+def _take(batch: "Batch", position: int, outcome: "Outcome") -> None:
+    batch.outcomes[position] = outcome
+    for warning in outcome.warnings:
+        _warn(warning)
+    if outcome.summary is None:
+        say(f"Error: {outcome.error}", err=True)
+    else:
+        _report(outcome.summary, batch.folders[position])
 
-            run(
-                source,
-                subtractor,
-                sinks,
-                freeze=self.scene.freeze,
-                roi=roi,
-                on_result=on_result,
-                stop=self.stop,
-                stats=summary.stats,
-                ahead=ahead,
-            )
 
-    def _check_fit(self, subtractor: "BackgroundSubtractor", source: "FileSource") -> None:
-        def describe(shape: tuple[int, ...]) -> str:
-            return f"{shape[1]}x{shape[0]} {'grey' if len(shape) == 2 else 'colour'}"
+def _observer() -> "Observer":
+    from prost.recordings.job import Observer
 
-        if subtractor.frame_shape is not None and subtractor.frame_shape != source.frame_shape:
-            raise InputError(
-                f"{source.path}: its frames are {describe(source.frame_shape)}, but the model "
-                f"{self.scene.load_model} is for {describe(subtractor.frame_shape)}. "
-                "Train one on this camera with --save-model."
-            )
+    @contextmanager
+    def progress(frames: int | None, label: str) -> Iterator["Advance"]:
+        with progress_bar(frames, label) as bar:
+            yield bar.update
 
-    def _written(self) -> list[str]:
-        return [*self.kinds, *self.scene.recording.names()]
+    observer: Observer = Observer(progress, _warn, lambda: stop_on_signal(observer.stop))
+    return observer
 
-    def _report(self, folder: Path, summary: "Summary") -> None:
-        stats = summary.stats
-        opening = {"interrupted": "Interrupted. ", "damaged": "The input is damaged. "}
-        model = f" Saved the model as {self.scene.save_model}." if self.scene.save_model else ""
-        say(
-            f"{opening.get(summary.status, '')}Wrote {', '.join(self._written()) or 'a summary'} "
-            f"for {stats.frames} frame{'s' * (stats.frames != 1)} to {folder} "
-            f"in {stats.seconds:.1f} s ({stats.frames_per_second:.0f} frames/s).{model}"
+
+def _warn(warning: str) -> None:
+    say(f"Warning: {warning}", err=True)
+
+
+def _report(summary: dict[str, Any], folder: Path) -> None:
+    opening = {"interrupted": "Interrupted. ", "damaged": "The input is damaged. "}
+    if summary.get("kept"):
+        text = f"Kept the finished results in {folder}."
+    else:
+        timings = summary["timings"]
+        text = (
+            f"Wrote {', '.join(summary['written']) or 'a summary'} "
+            f"for {_counted(summary['frames'], 'frame')} to {folder} "
+            f"in {timings['seconds']:.1f} s ({timings['frames_per_second']:.0f} frames/s)."
         )
+    if saved := summary["scene"]["save_model"]:
+        text += f" Saved the model as {saved}."
+    if "events" in summary["written"]:
+        text += f" {_counted(summary['events'], 'event')}: {folder / 'events.html'}"
+    say(opening.get(summary["status"], "") + text)
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -33,11 +33,11 @@ def say(text: str, *, err: bool = False) -> None:
         click.echo(text, err=err)
 
 
-def progress_bar(frames: int | None, label: str = "") -> "tqdm[Any]":
+def progress_bar(frames: int | None, label: str = "", unit: str = "frames") -> "tqdm[Any]":
     """On standard error, and only if that is a terminal."""
     from tqdm import tqdm
 
-    return tqdm(total=frames, desc=printable(label), unit=" frames", disable=None, leave=False)
+    return tqdm(total=frames, desc=printable(label), unit=f" {unit}", disable=None, leave=False)
 
 
 @contextmanager
@@ -90,6 +90,16 @@ def stop_on_signal(stop: threading.Event | None = None) -> Iterator[threading.Ev
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def interrupt_on_termination() -> Iterator[None]:
+    """Let SIGTERM raise ``KeyboardInterrupt``, as Ctrl-C does."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _is_main_thread() -> bool:

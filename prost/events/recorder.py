@@ -24,7 +24,7 @@ from prost.video.frames import Result
 
 Record = dict[str, Any]
 
-_EVENT_COLUMNS = (
+EVENT_COLUMNS = (
     *("event", "start", "end", "duration", "start_frame", "end_frame"),
     *("x", "y", "width", "height", "max_objects", "max_area"),
 )
@@ -72,7 +72,7 @@ class SceneRecorder:
         # A camera runs for months, and must not fill the disk with pictures unasked.
         self._keeps_pictures = recording.clips or (recording.events and clock is None)
         self._columns = (
-            *_EVENT_COLUMNS,
+            *EVENT_COLUMNS,
             *(("start_utc", "end_utc") if clock else ()),
             *(("clip",) if recording.clips else ()),
             "tracks",
@@ -264,7 +264,7 @@ class SceneRecorder:
             *(event.start_frame, event.end_frame, left, top, right - left, bottom - top),
             *(event.max_objects, event.max_area),
         )
-        record: Record = dict(zip(_EVENT_COLUMNS, values, strict=True))
+        record: Record = dict(zip(EVENT_COLUMNS, values, strict=True))
         if self._clock is not None:
             for name, time in (("start_utc", event.start), ("end_utc", event.end)):
                 record[name] = self._clock(time).isoformat(timespec="milliseconds")

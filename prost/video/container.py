@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, closing
+from dataclasses import replace
 from typing import Any
 
 import av
@@ -42,7 +43,8 @@ class VideoFile(FileSource):
             path = None if self.path == STANDARD_INPUT else self.path
             decoder = Decoder(path, container, stream, self._fault, tap)
             with closing(decoder.frames(self.reading.start, self.frame_rate)) as decoded:
-                yield from self._converted(timed(self._stamped(decoded)), stream, tap)
+                frames = self._with_packets(timed(self._stamped(decoded)), tap)
+                yield from self._converted(self._thinned(frames), stream)
             if decoder.started_late:
                 self.warn("it starts between two key frames; results start at the next one.")
             if decoder.cut_off:
@@ -98,31 +100,52 @@ class VideoFile(FileSource):
             self._decoded += 1
             yield Stamped((picture, stamp), stamp, duration or 1 / self.frame_rate)
 
-    def _converted(
-        self, frames: Iterator[Frame], stream: av.VideoStream, tap: PacketTap | None
-    ) -> Iterator[Frame]:
-        convert = None
+    def _with_packets(self, frames: Iterator[Frame], tap: PacketTap | None) -> Iterator[Frame]:
+        """These frames' images are still the decoder's, or None."""
         for frame in frames:
             picture, stamp = frame.image
             self._time = frame.time
             packets: tuple[Packet, ...] = ()
             if tap is not None and picture is not None:
                 packets = tap.take(picture.pts, stamp, frame.time, frame.duration)
+            yield Frame(frame.index, frame.time, frame.duration, picture, packets)
+
+    def _thinned(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        """In a scan, a frame also stands for those that follow it closely."""
+        held = None
+        for frame in frames:
+            if self.scanning is None:
+                yield frame
+            elif held is not None and frame.time - held.time < self.scanning.step:
+                duration = frame.time + frame.duration - held.time
+                held = replace(held, duration=duration, packets=held.packets + frame.packets)
+            else:
+                if held is not None:
+                    yield held
+                held = frame
+        if held is not None:
+            yield held
+            self.frames_read = self._decoded
+
+    def _converted(self, frames: Iterator[Frame], stream: av.VideoStream) -> Iterator[Frame]:
+        convert = None
+        for frame in frames:
+            picture: Any = frame.image
             if picture is None or self.reading.is_early(frame.time):
                 if self.reading.is_stopped():
                     return
-                yield Frame(frame.index, frame.time, frame.duration, PASSED_OVER, packets)
+                yield replace(frame, image=PASSED_OVER)
                 continue
             if convert is None:
                 convert = Converter(picture)
                 aspect = float(stream.sample_aspect_ratio or 1)
                 self.pixel_aspect = 1 / aspect if convert.transposes else aspect
             try:
-                image = convert(picture, self._factor)
+                image = convert(picture, self.scanning and self.scanning[:2])
             except av.FFmpegError:
                 self._fault()
                 continue
-            yield Frame(frame.index, frame.time, frame.duration, image, packets)
+            yield Frame(frame.index, frame.time, frame.duration, image, frame.packets)
 
     def _fault(self) -> None:
         if self._last_fault is None or self._decoded > self._last_fault + _SAME_DAMAGE_FRAMES:

@@ -8,8 +8,7 @@ from av.video.reformatter import VideoReformatter
 from prost.video.pyav import reformat
 from prost.video.source import shrunk_to
 
-# The colour planes shrink less than the brightness, so that the small frame has full colour.
-_PLANAR = {f"yuv{j}{kind}p": f"yuv{j}444p" for j in ("", "j") for kind in (420, 422, 444)}
+_PLANAR = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p")
 _UPRIGHT = (1, 0, 0, 0, 1)
 
 
@@ -36,10 +35,10 @@ class Converter:
         mirrors = (c < 0, b < 0) if self.transposes else (a < 0, d < 0)
         self._flip = {(True, False): 1, (False, True): 0, (True, True): -1}.get(mirrors)
 
-    def __call__(self, frame: av.VideoFrame, shrink: int = 1) -> np.ndarray:
-        """With ``shrink``, the frame may come smaller by that factor, where that is cheap."""
-        if shrink > 1 and (frame.width, frame.height) == self._size:
-            frame = _shrunk(frame, shrink)
+    def __call__(self, frame: av.VideoFrame, size: tuple[int, int] | None = None) -> np.ndarray:
+        """The frame may come at ``size``, an even (width, height), where that is cheap."""
+        if size and (frame.width, frame.height) == self._size and frame.format.name in _PLANAR:
+            frame = _shrunk(frame, size[::-1] if self.transposes else size)
         converted = reformat(self._reformatter, frame, self._format)
         image: np.ndarray = converted.to_ndarray()
         if self._format == "gbrp16le":  # which PyAV gives as RGB
@@ -52,15 +51,12 @@ class Converter:
         return image.copy() if converted is frame else np.ascontiguousarray(image)
 
 
-def _shrunk(frame: av.VideoFrame, factor: int) -> av.VideoFrame:
+def _shrunk(frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:
     """Averaged plane by plane, which costs a fraction of converting the whole frame."""
-    if frame.format.name not in _PLANAR or frame.width % factor or frame.height % factor:
-        return frame
-    size = frame.width // factor, frame.height // factor
-    small = av.VideoFrame(*size, _PLANAR[frame.format.name])
+    small = av.VideoFrame(*size, frame.format.name)
     small.colorspace, small.color_range = frame.colorspace, frame.color_range
     for source, target in zip(frame.planes, small.planes, strict=True):
-        _pixels(target)[:] = shrunk_to(_pixels(source), size)
+        _pixels(target)[:] = shrunk_to(_pixels(source), (target.width, target.height))
     return small
 
 

@@ -51,7 +51,7 @@ class CopyWriter:
             self._stream = add_stream_like(container, self.track.template)
             self._stream.time_base = Fraction(1, TICKS)
             sound = self.track.sound
-            self._sound = sound and SoundWriter(container, sound, first.time, copy=True)
+            self._sound = SoundWriter(container, sound, first.time, copy=True) if sound else None
 
     def write(self, packet: Packet) -> None:
         with self._failing_cleanly():

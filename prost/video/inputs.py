@@ -72,6 +72,14 @@ def find_inputs(path: Path) -> list[Path]:
         return [path]  # opening it gives the message
 
 
+def files_of(path: Path) -> list[Path]:
+    """The files that reading ``path`` may open."""
+    if not path.is_dir():
+        return [path]
+    folder = path / CDNET_FRAMES if _holds_cdnet_video(path) else path
+    return _contents(folder, set(results_in(folder)))[0]
+
+
 def is_single_image(path: Path) -> bool:
     return path.suffix.lower() in IMAGE_SUFFIXES and not is_stack(path)
 

@@ -1,25 +1,17 @@
 """Several files as the one recording that a recorder has split."""
 
 import dataclasses
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from prost.errors import InputError
 from prost.video.frames import Frame
 from prost.video.inputs import open_source
-from prost.video.source import FileSource, OutOfSpan, Reading
+from prost.video.source import FileSource, OutOfSpan, Part, Reading, Scan
 
 _POLLED = 9  # files, for the size that most have
-
-
-class Part(NamedTuple):
-    path: Path
-    start: float  # on the recording's timeline
-    first_index: int
 
 
 class Joined(FileSource):
@@ -27,24 +19,23 @@ class Joined(FileSource):
 
     def __init__(self, paths: Sequence[Path], frame_rate: float | None, reading: Reading) -> None:
         self.paths = paths
-        self.parts: list[Part] = []  # grows while frames are read
         self._current: FileSource | None = None
         super().__init__(paths[0], frame_rate, reading)
 
-    def locate(self, time: float) -> tuple[Path, float]:
-        part = self.parts[max(0, bisect_right(self.parts, time, key=lambda part: part.start) - 1)]
-        return part.path, time - part.start
-
-    def shrink(self, factor: int) -> None:
-        super().shrink(factor)
+    def scan(self, scan: Scan | None) -> None:
+        super().scan(scan)
         if self._current is not None:
-            self._current.shrink(factor)
+            self._current.scan(scan)
+
+    def _first_parts(self) -> list[Part]:
+        return []  # they are added as they are read
 
     def _read(self) -> Generator[Frame, None, None]:
         size = self._poll()
         time, index = 0.0, 0
         for path in self.paths:
-            if time >= self.reading.end or self.reading.is_stopped():
+            self.was_stopped = self.reading.is_stopped()
+            if time >= self.reading.end or self.was_stopped:
                 return
             start, end = max(0.0, self.reading.start - time), self.reading.end - time
             reading = self.reading._replace(start=start, end=end)
@@ -65,7 +56,7 @@ class Joined(FileSource):
                     self.parts.append(Part(path, time, index))
                     yield from self._frames_of(source, self.parts[-1])
             time, index = time + source.seconds_read, index + source.frames_read
-            self.seconds_read = time
+            self.seconds_read, self.frames_read = time, index
 
     def _poll(self) -> tuple[int, ...]:
         """Guess the length, and return the size. The first file may well be the odd one."""
@@ -86,7 +77,7 @@ class Joined(FileSource):
         if self._current is None:
             self.frame_rate, self.pixel_aspect = source.frame_rate, source.pixel_aspect
         self._current = source
-        source.shrink(self._factor)
+        source.scan(self.scanning)
         try:
             for frame in source:
                 packets = (dataclasses.replace(p, time=p.time + part.start) for p in frame.packets)

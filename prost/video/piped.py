@@ -2,7 +2,7 @@
 
 import select
 import sys
-import threading
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
@@ -19,7 +19,11 @@ class PipedVideo(VideoFile):
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError(f"-: nothing is connected to standard input. {_REMEDY}")
         file = sys.stdin.buffer
-        return nullcontext(file if file.seekable() else _Pipe(file, self.reading.stop))
+        return nullcontext(file if file.seekable() else _Pipe(file, self._gives_up))
+
+    def _gives_up(self) -> bool:
+        self.was_stopped = self.reading.is_stopped()
+        return self.was_stopped
 
     def _open(self, file: Any) -> InputContainer:
         try:
@@ -35,15 +39,15 @@ class PipedVideo(VideoFile):
 
 
 class _Pipe:
-    """Ends when ``stop`` is set, even if the writer has fallen silent."""
+    """While the writer is silent, it asks ``gives_up`` whether to end."""
 
-    def __init__(self, file: Any, stop: threading.Event | None) -> None:
-        self._file, self._stop = file.raw, stop
+    def __init__(self, file: Any, gives_up: Callable[[], bool]) -> None:
+        self._file, self._gives_up = file.raw, gives_up
 
     def read(self, size: int) -> bytes:
         with suppress(OSError):  # Windows cannot wait for a pipe
             while not select.select([self._file], [], [], 0.2)[0]:
-                if self._stop is not None and self._stop.is_set():
+                if self._gives_up():
                     return b""
         data: bytes = self._file.read(size)
         return data

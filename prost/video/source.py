@@ -2,6 +2,8 @@
 
 import math
 import threading
+from bisect import bisect_right
+from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 DEFAULT_FRAME_RATE = 25.0  # FFmpeg's choice for input without times
 MAX_PIXELS = 8192 * 8192
 MAX_WARNINGS = 100
+MAX_PEEKED_BYTES = 150 * 2**20
 STANDARD_INPUT = Path("-")
 PASSED_OVER = np.empty((0, 0), np.uint8)  # stands for the image of a frame before the start
 _ROUNDING = 1e-6
@@ -42,6 +45,20 @@ class Reading(NamedTuple):
 WHOLE = Reading()
 
 
+class Scan(NamedTuple):
+    """Less than the whole: frames of this size, and none sooner than ``step`` after the last."""
+
+    width: int
+    height: int
+    step: float
+
+
+class Part(NamedTuple):
+    path: Path
+    start: float  # on the recording's timeline
+    first_index: int
+
+
 class OutOfSpan(InputError):
     """The input has frames, but none from the start to the end that were asked for."""
 
@@ -61,7 +78,10 @@ class FileSource:
     ) -> None:
         self.path, self.reading = path, reading
         self.seconds_read, self.frames_read = 0.0, 0  # also those before the start
-        self._factor = 1
+        self.scanning: Scan | None = None
+        self.was_stopped = False  # before its end, by `reading.stop`
+        self.parts = self._first_parts()
+        self._peeked: deque[Frame | InputError] = deque()
         self.frame_rate = frame_rate or DEFAULT_FRAME_RATE
         self._given_rate = frame_rate
         self.frame_count: int | None = None
@@ -77,6 +97,10 @@ class FileSource:
         self.first_packets = self._next.packets
         self.frame_shape: tuple[int, ...] = self._next.image.shape
         self._dtype = self._next.image.dtype
+        self._conformed = self._conforming()
+
+    def _first_parts(self) -> list[Part]:
+        return [Part(self.path, 0.0, 0)]
 
     def _read(self) -> Generator[Frame, None, None]:
         """Grey or BGR frames, of any size and number type."""
@@ -84,25 +108,59 @@ class FileSource:
 
     def locate(self, time: float) -> tuple[Path, float]:
         """The file that shows this time, and the time within it."""
-        return self.path, time
+        part = self.parts[max(0, bisect_right(self.parts, time, key=lambda part: part.start) - 1)]
+        return part.path, time - part.start
 
-    def shrink(self, factor: int) -> None:
-        """Give frames that are smaller by ``factor``. ``frame_shape`` stays that of the footage."""
-        self._factor = factor
+    def scan(self, scan: Scan | None) -> None:
+        """Call it before reading. ``frame_shape`` stays that of the footage."""
+        self.scanning = scan
+
+    def frames_in_span(self) -> int | None:
+        """An estimate, like ``frame_count``."""
+        last = min(self.frame_count or math.inf, self.reading.end * self.frame_rate)
+        first = self.reading.start * self.frame_rate
+        return max(1, round(last - first)) if last < math.inf else None
+
+    def bytes_in(self, seconds: float) -> float:
+        """About how much memory the frames of so many seconds take."""
+        rate = self.frame_rate
+        if self.scanning is not None:
+            rate /= math.ceil(self.scanning.step * rate)
+        return seconds * rate * math.prod(self._shape()) * self._dtype.itemsize
+
+    def peek(self) -> Iterator[Frame]:
+        """The first frames, which are kept for the reading proper, as far as memory allows."""
+        held = 0
+        try:
+            while held < MAX_PEEKED_BYTES and (frame := next(self._conformed, None)):
+                self._peeked.append(frame)
+                held += frame.image.nbytes
+                yield frame
+        except InputError as error:
+            self._peeked.append(error)
 
     def __iter__(self) -> Iterator[Frame]:
-        size = self.frame_shape[:2]
+        while frame := self._peeked.popleft() if self._peeked else next(self._conformed, None):
+            if isinstance(frame, InputError):
+                raise frame
+            yield frame
+
+    def _shape(self) -> tuple[int, ...]:
+        scan = self.scanning
+        return (scan.height, scan.width, *self.frame_shape[2:]) if scan else self.frame_shape
+
+    def _conforming(self) -> Iterator[Frame]:
+        size, shape = self.frame_shape[:2], self._shape()
         while (frame := self._next or self._advance()) is not None:
             self._next = None
-            small = tuple(side // self._factor for side in self.frame_shape[:2])
-            if frame.image.shape[:2] not in (size, self.frame_shape[:2], small):
+            if frame.image.shape[:2] not in (size, self.frame_shape[:2], shape[:2]):
                 self.warn(
                     f"the size changes to {frame.image.shape[1]}x{frame.image.shape[0]} at frame "
                     f"{frame.index + 1}. Results stay at {self.frame_shape[1]}x"
                     f"{self.frame_shape[0]}."
                 )
             size = frame.image.shape[:2]
-            image = _conform(frame.image, small + self.frame_shape[2:], self._dtype)
+            image = _conform(frame.image, shape, self._dtype)
             yield frame if image is frame.image else replace(frame, image=image)
 
     def close(self) -> None:
@@ -137,10 +195,12 @@ class FileSource:
     def _next_in_span(self) -> Frame | None:
         carried: tuple[Packet, ...] = ()
         for frame in self._frames:
-            self.seconds_read, self.frames_read = frame.time + frame.duration, frame.index + 1
+            self.seconds_read = frame.time + frame.duration
             if frame.time >= self.reading.end - _ROUNDING:
+                self.frames_read = frame.index
                 self.close()
                 break
+            self.frames_read = frame.index + 1
             if frame.image is not PASSED_OVER and not self.reading.is_early(frame.time):
                 return replace(frame, packets=carried + frame.packets) if carried else frame
             if frame.packets:  # a copy must begin with a key frame
@@ -181,12 +241,12 @@ def too_large(path: Path) -> InputError:
 
 
 def shrunk_to(image: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    """Averaged down to (width, height). OpenCV halves several times as fast as it does the rest."""
-    while image.shape[1] % (2 * size[0]) == 0 and image.shape[0] % (2 * size[1]) == 0:
+    """Averaged down to (width, height). Halving is several times as fast as any other factor."""
+    while image.shape[1] >= 2 * size[0] and image.shape[0] >= 2 * size[1]:
+        if image.shape[0] % 2 or image.shape[1] % 2:
+            return cv2.resize(image, size, interpolation=cv2.INTER_AREA)
         image = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-    if image.shape[1::-1] == size:
-        return image
-    return cv2.resize(image, size, interpolation=cv2.INTER_AREA)
+    return cv2.resize(image, size, interpolation=cv2.INTER_LINEAR)
 
 
 def _conform(image: np.ndarray, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

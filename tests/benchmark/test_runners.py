@@ -12,7 +12,7 @@ from functools import partial
 
 import pytest
 
-from prost.benchmark import runners
+from prost import runners
 from prost.errors import ProstError
 from tests.benchmark.synthetic import counts, make_video, read_scores
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from prost.benchmark import runners, task
+from prost import runners, task
 from prost.benchmark.methods import ProstMethod
 from prost.video import read_image
 from tests.benchmark.synthetic import (

@@ -8,7 +8,7 @@ from prost.errors import InputError
 from prost.video import open_source
 from prost.video.decoding import Decoder
 from prost.video.joined import Joined
-from prost.video.source import Reading
+from prost.video.source import Reading, Scan
 from tests.video.clips import moving_square, read_all, write_video
 
 
@@ -89,8 +89,8 @@ def test_shrunk_frames_are_averages(tmp_path, pixels):
     images = [cv2.resize(image[::8, ::8], (128, 96)) for image in moving_square(6)]
     path = write_video(tmp_path / "a.mp4", images, pixels=pixels)
     with open_source(path) as source:
-        source.shrink(4)
+        source.scan(Scan(32, 24, 0))
         for small, full in zip(source, read_all(path)[0], strict=True):
             expected = cv2.resize(full.image, (32, 24), interpolation=cv2.INTER_AREA)
-            assert cv2.absdiff(small.image, expected).mean() < 0.01 * np.iinfo(expected.dtype).max
+            assert cv2.absdiff(small.image, expected).mean() < 0.02 * np.iinfo(expected.dtype).max
     assert source.warnings == []

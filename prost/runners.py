@@ -11,13 +11,15 @@ import os
 import pickle
 import signal
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from prost import __version__
 from prost.errors import ProstError
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ T = TypeVar("T")
 Outcomes = Generator[tuple[int, T | Exception], None, None]
 
 CONNECT_SECONDS = 15
+_ATTEMPTS = 3  # at a task whose process dies
 
 
 def usable_cores() -> int:
@@ -39,11 +42,15 @@ def run_here(tasks: Sequence[Callable[[], T]]) -> Outcomes[T]:
 
 
 def run_in_processes(tasks: Sequence[Callable[[], T]], jobs: int) -> Outcomes[T]:
-    """Closing the generator starts no further task, and does not wait for those that run."""
+    """The task of a process that dies is run again.
+
+    Closing the generator starts no further task, and does not wait for those that run.
+    """
     # A pool for each process, because the crash of one process fails every task of its pool.
     pools = [_new_pool() for _ in range(jobs)]
     idle, waiting = list(range(jobs)), deque(enumerate(tasks))
     running: dict[Future[T], tuple[int, int]] = {}
+    deaths: Counter[int] = Counter()
     try:
         while waiting or running:
             while waiting and idle:
@@ -59,6 +66,10 @@ def run_in_processes(tasks: Sequence[Callable[[], T]], jobs: int) -> Outcomes[T]
                 idle.append(slot)
                 outcome = _outcome(future.result)
                 if isinstance(outcome, BrokenProcessPool):
+                    deaths[position] += 1
+                    if deaths[position] < _ATTEMPTS:
+                        waiting.append((position, tasks[position]))
+                        continue
                     outcome = ProstError("Its process died. If memory ran out, use fewer --jobs.")
                 yield position, outcome
     finally:
@@ -116,6 +127,24 @@ def run_on_cluster(tasks: Sequence[Callable[[], T]], client: "Client") -> Outcom
         position = positions.pop(future)
         future.release()  # or Dask would compute it again when the worker that holds it dies
         yield position, outcome
+
+
+def check_worker(version: str, permit: Path) -> None:
+    """For a task to call: it needs its sender's ``version``, and the file that its sender made."""
+    if version != __version__:
+        raise ProstError(f"A worker has prost {__version__}. Install {version} on all of them.")
+    if not permit.exists():
+        raise ProstError(
+            f"{permit}: not found. Either another run has taken the output folder, or a "
+            "worker does not see that folder under the same path."
+        )
+
+
+def describe(error: Exception) -> str:
+    """A task's error, in one line."""
+    if isinstance(error, ProstError):
+        return str(error)
+    return " ".join(f"{type(error).__name__}: {error}".split())
 
 
 def _outcome(call: Callable[[], T]) -> T | Exception:

@@ -1,0 +1,102 @@
+"""``events.html``: a timeline, and a picture of each event. It needs no script and no server."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from prost.files import write_text
+
+PAGE = "events.html"
+_PLAYABLE = (".mp4", ".m4v", ".mov", ".mkv", ".webm")  # what a browser can open at a given time
+_TICK_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
+_MOST_TICKS = 7
+
+Events = Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Footage:
+    """One recording: what it is called, where its results are, and which of its times were seen."""
+
+    name: str
+    folder: Path
+    start: float = 0.0
+    end: float = 0.0
+    aspect: float = 16 / 9
+    cuts: Sequence[float] = ()  # where a joined recording goes on in another file
+    problems: Sequence[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
+        files = summary["files"]
+        name = "standard input" if summary["input"] == "-" else summary["input"]
+        stopped = ["The run was interrupted here."] if summary["status"] == "interrupted" else []
+        return cls(
+            f"{files[0]['file']} and {len(files) - 1} more" if len(files) > 1 else name,
+            folder,
+            summary["start"],
+            summary["end"],
+            summary["width"] / summary["height"],
+            [file["start"] for file in files[1:]],
+            [*summary["warnings"], *stopped, *filter(None, [summary["error"]])],
+        )
+
+    def place(self, time: float) -> str:
+        """On the timeline, in percent."""
+        return f"{100 * (time - self.start) / max(self.end - self.start, 1e-9):.3f}"
+
+    def ticks(self) -> list[float]:
+        least = (self.end - self.start) / _MOST_TICKS
+        step = next((s for s in _TICK_SECONDS if s >= least), 86400 * math.ceil(least / 86400))
+        return list(range(step * math.ceil(self.start / step), math.ceil(self.end), step))
+
+
+def read_events(folder: Path) -> list[dict[str, Any]]:
+    try:
+        return list(map(json.loads, (folder / "events.jsonl").read_bytes().splitlines()))
+    except (OSError, ValueError):  # removed or edited since
+        return []
+
+
+def write_page(path: Path, title: str, recordings: Sequence[tuple[Footage, Events]]) -> None:
+    import jinja2
+
+    def link(target: Path) -> str:
+        try:
+            return quote(os.fsencode(Path(os.path.relpath(target, path.parent)).as_posix()))
+        except ValueError:  # on another drive
+            return target.absolute().as_uri()
+
+    def source_link(event: Mapping[str, Any]) -> str | None:
+        file = Path(event["file"])
+        if file.suffix.lower() not in _PLAYABLE:
+            return None
+        return f"{link(file)}#t={max(0, event['file_time'] - 1):.1f}"
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("prost.events", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"clock": clock, "link": link, "source_link": source_link}
+    environment.filters["file_name"] = lambda name: Path(name).name
+    page = environment.get_template("page.html").render(
+        title=title,
+        recordings=recordings,
+        count=sum(len(events) for _, events in recordings),
+        seconds=sum(footage.end - footage.start for footage, _ in recordings),
+    )
+    write_text(path, page)
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(int(seconds + 1e-6), 60)
+    hour, minute = divmod(minutes, 60)
+    return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"

@@ -1,0 +1,190 @@
+"""Many recordings: here, in other processes or on a cluster, and one list of all their events."""
+
+import dataclasses
+import os
+import threading
+import uuid
+from collections import defaultdict
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from prost import __version__, runners
+from prost.errors import OutputError, ProstError
+from prost.events.lines import LineFile
+from prost.events.page import PAGE, Footage, read_events, write_page
+from prost.events.recorder import EVENT_COLUMNS
+from prost.files import writing
+from prost.outputs import check_folder, claim_folder, is_claimed_with
+from prost.recordings.job import Job, Observer, read_summary
+from prost.results import FILES, folder_names
+from prost.threads import limit_threads, thread_limit
+
+INDEX_FILES = ("events.csv", "events.jsonl", PAGE)
+_LINKS = ("clip", "picture")
+_PERMITS = ".prost-run-"
+_PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
+
+
+@dataclass
+class Outcome:
+    """``summary`` is None if there was an ``error``."""
+
+    summary: dict[str, Any] | None = None
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One recording, for another process. Safe to repeat after a crash."""
+
+    job: Job
+    path: Path
+    folder: Path
+    # The task runs only while this file exists. Neither Dask nor a process pool can interrupt a
+    # running task, but all of them see the output folder.
+    permit: Path
+    threads: int
+    version: str = __version__
+
+    def __call__(self) -> Outcome:
+        runners.check_worker(self.version, self.permit)
+        if thread_limit() != self.threads:
+            limit_threads(self.threads)
+        outcome = Outcome()
+        observer = Observer(warn=outcome.warnings.append)
+
+        def watch() -> None:
+            while not observer.stop.wait(_PERMIT_SECONDS):
+                if not os.path.exists(self.permit):  # noqa: PTH110, which never raises
+                    observer.stop.set()
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            outcome.summary = self.job.run([self.path], self.folder, observer)
+        except ProstError as error:
+            outcome.error = str(error)
+        finally:
+            observer.stop.set()
+        return outcome
+
+
+class Batch:
+    """Each of ``paths`` gets a folder of its own within ``output``, if it is ``nested``."""
+
+    def __init__(self, job: Job, paths: Sequence[Path], output: Path, *, nested: bool) -> None:
+        self.paths, self.output = paths, output
+        self.folders = [output / name for name in folder_names(paths)] if nested else [output]
+        self.has_index = nested and job.scene.recording.events
+        self.outcomes: dict[int, Outcome] = {}
+        self.job = job
+        # A folder can endanger only the inputs within it; checking all would take quadratic time.
+        self._inputs_within: dict[Path, list[Path]] = defaultdict(list)
+        for path in job.protected:
+            real = path.resolve()
+            for folder in (real, *real.parents):
+                self._inputs_within[folder].append(path)
+        if self.has_index:
+            self._claim_index(check_only=True)
+
+    def status(self, position: int) -> str | None:
+        """That of its summary, or None if it has not ended."""
+        if (outcome := self.outcomes.get(position)) is None:
+            return None
+        return str(outcome.summary["status"]) if outcome.summary else "failed"
+
+    def job_for(self, position: int) -> Job:
+        inside = self._inputs_within.get(self.folders[position].resolve(), [])
+        return dataclasses.replace(self.job, protected=inside)
+
+    def run_elsewhere(
+        self, *, jobs: int, threads: int, scheduler: str | None
+    ) -> Generator[tuple[int, Outcome], None, None]:
+        """Each position with its outcome, as it comes. Closing this stops the tasks."""
+        with runners.cluster(scheduler) as client, self._permit() as permit:
+            tasks = {}
+            # Longest first, so that no worker is left with a long video at the end.
+            for position in sorted(range(len(self.paths)), key=self._size, reverse=True):
+                job, folder = self.job_for(position), self.folders[position]
+                try:
+                    check_folder(folder, FILES, overwrite=job.may_overwrite(folder))
+                except OutputError as error:
+                    yield position, Outcome(error=str(error))
+                    continue
+                # From here on, what is in the folder may be left of a worker that was killed.
+                job = dataclasses.replace(job, overwrite=True)
+                tasks[position] = Task(job, self.paths[position], folder, permit, threads)
+            positions, waiting = list(tasks), list(tasks.values())
+            if client is None:
+                ended = runners.run_in_processes(waiting, min(jobs, len(waiting)))
+            else:
+                ended = runners.run_on_cluster(waiting, client)
+            with closing(ended):
+                for number, outcome in ended:
+                    if isinstance(outcome, Exception):
+                        path = self.paths[positions[number]]
+                        outcome = Outcome(error=f"{path}: {runners.describe(outcome)}")
+                    yield positions[number], outcome
+
+    def write_index(self) -> int:
+        """One table and one page of the events in all folders. Returns their number."""
+        listed = [self._listing(position) for position in range(len(self.paths))]
+        with writing(self.output):
+            others = set(self.output.iterdir()) - set(self.folders) if self.output.is_dir() else ()
+        for folder in sorted(others):  # of an earlier batch
+            if (summary := read_summary(folder)) and "events" in summary["written"]:
+                listed.append((Footage.of(summary, folder), read_events(folder)))
+        self._claim_index()
+        rows = [
+            event
+            | {key: f"{footage.folder.name}/{event[key]}" for key in _LINKS if event.get(key)}
+            | {"folder": footage.folder.name}
+            for footage, events in listed
+            for event in events
+        ]
+        columns = list(dict.fromkeys(key for row in rows for key in row)) or list(EVENT_COLUMNS)
+        with (
+            closing(LineFile(self.output / "events.csv", follow=False)) as table,
+            closing(LineFile(self.output / "events.jsonl", follow=False)) as records,
+        ):
+            table.write_rows(columns, *([row.get(key) for key in columns] for row in rows))
+            for row in rows:
+                records.write_json(row)
+        write_page(self.output / PAGE, f"{len(listed)} recordings", listed)
+        return len(rows)
+
+    def _listing(self, position: int) -> tuple[Footage, list[dict[str, Any]]]:
+        folder, outcome = self.folders[position], self.outcomes.get(position)
+        if outcome is not None and outcome.summary is not None:
+            return Footage.of(outcome.summary, folder), read_events(folder)
+        problem = outcome.error if outcome else "The run was interrupted before it was done."
+        return Footage(str(self.paths[position]), folder, problems=[problem or ""]), []
+
+    def _claim_index(self, *, check_only: bool = False) -> None:
+        # An earlier index is made anew from the folders, so nothing is lost with it.
+        overwrite = self.job.overwrite or is_claimed_with(self.output, INDEX_FILES)
+        claim = check_folder if check_only else claim_folder
+        claim(self.output, INDEX_FILES, overwrite=overwrite, inputs=self.job.protected)
+
+    def _size(self, position: int) -> int:
+        with suppress(OSError):
+            return self.paths[position].stat().st_size
+        return 0
+
+    @contextmanager
+    def _permit(self) -> Iterator[Path]:
+        permit = self.output / f"{_PERMITS}{uuid.uuid4().hex}"
+        with writing(self.output):
+            self.output.mkdir(parents=True, exist_ok=True)
+            if self.job.resume or self.job.overwrite:  # a killed run's tasks must not go on
+                for earlier in self.output.glob(f"{_PERMITS}*"):
+                    earlier.unlink(missing_ok=True)
+            permit.touch()
+        try:
+            yield permit
+        finally:
+            with suppress(OSError):
+                permit.unlink()

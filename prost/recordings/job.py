@@ -1,0 +1,216 @@
+"""One recording, from its first frame to its summary."""
+
+import dataclasses
+import hashlib
+import json
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prost import __version__, pipeline
+from prost.ahead import LookAhead, Reopen
+from prost.errors import InputError, OutputError, ProstError
+from prost.events.page import PAGE, Footage, read_events, write_page
+from prost.events.recorder import SceneRecorder
+from prost.events.scene import SceneOptions
+from prost.files import write_json
+from prost.outputs import check_folder, claim_folder, is_claimed_with
+from prost.recordings.scan import choose_scan
+from prost.results import FILES, SUMMARY, Summary, picture_sinks
+from prost.subtractor import BackgroundSubtractor
+from prost.video import open_source
+from prost.video.frames import Result
+from prost.video.inputs import files_of
+from prost.video.joined import Joined
+from prost.video.source import MAX_PEEKED_BYTES, STANDARD_INPUT, FileSource, Reading
+
+Advance = Callable[[int], object]
+
+
+@contextmanager
+def _no_progress(frames: int | None, label: str) -> Iterator[Advance]:
+    yield lambda frames: None
+
+
+@dataclass(frozen=True)
+class Observer:
+    """Whoever follows a run. ``running`` is entered once results are at stake."""
+
+    progress: Callable[[int | None, str], AbstractContextManager[Advance]] = _no_progress
+    warn: Callable[[str], object] = lambda warning: None
+    running: Callable[[], AbstractContextManager[object]] = nullcontext
+    stop: threading.Event = field(default_factory=threading.Event)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What to do with each recording. It can be sent to another process."""
+
+    make_subtractor: Callable[[], BackgroundSubtractor]
+    scene: SceneOptions
+    kinds: Sequence[str]
+    frame_rate: float | None = None
+    look_ahead: float | None = None
+    start: float = 0.0
+    end: float = math.inf
+    join: bool = False
+    overwrite: bool = False
+    resume: bool = False
+    protected: Sequence[Path] = ()  # inputs, which results must not replace
+
+    def run(self, paths: Sequence[Path], folder: Path, observer: Observer) -> dict[str, Any]:
+        """Segment the files of one recording, and return the summary. A kept one has ``kept``."""
+        subtractor = self.make_subtractor()
+        fingerprint = self._fingerprint(paths, subtractor)
+        if self.resume and (earlier := _finished(folder, fingerprint)):
+            for warning in earlier["warnings"]:
+                observer.warn(warning)
+            return earlier | {"kept": True}
+        overwrite = self.may_overwrite(folder)
+        reading = Reading(self.start, self.end, self.scene.recording.clips, observer.stop)
+        with self._open(paths, reading) as source:
+            # All that can refuse the job comes before earlier results are removed.
+            self._check_fit(subtractor, source)
+            roi = self.scene.region(source.frame_shape)
+            check_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
+            subtractor.warm_up()
+            with observer.running():
+                claim_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
+                summary = Summary(source, subtractor, LookAhead(subtractor, self.look_ahead))
+                extra = self._options() | {"fingerprint": fingerprint}
+                try:
+                    self._segment(paths, source, subtractor, roi, folder, summary, observer)
+                    self.scene.save(subtractor)
+                    if self.scene.recording.events:
+                        footage = Footage.of(summary.record(), folder)
+                        write_page(folder / PAGE, footage.name, [(footage, read_events(folder))])
+                except ProstError as error:
+                    summary.error = str(error)
+                    with suppress(OutputError):  # the first error is the one to report
+                        write_json(folder / SUMMARY, summary.record() | extra)
+                    raise
+                finally:
+                    for warning in source.warnings:
+                        observer.warn(warning)
+                write_json(folder / SUMMARY, record := summary.record() | extra)
+        return record
+
+    def may_overwrite(self, folder: Path) -> bool:
+        """Going on with a run replaces its own results, but not those of another command."""
+        return self.overwrite or (self.resume and is_claimed_with(folder, FILES))
+
+    def _open(self, paths: Sequence[Path], reading: Reading) -> FileSource:
+        if self.join:
+            return Joined(paths, self.frame_rate, reading)
+        return open_source(paths[0], self.frame_rate, reading)
+
+    def _segment(
+        self,
+        paths: Sequence[Path],
+        source: FileSource,
+        subtractor: BackgroundSubtractor,
+        roi: np.ndarray | None,
+        folder: Path,
+        summary: Summary,
+        observer: Observer,
+    ) -> None:
+        if not self.kinds:
+            source.scan(choose_scan(source, subtractor.settings, self.scene))
+        ahead, name = summary.ahead, source.path.name
+        with observer.progress(ahead.frames_in(source), f"{name}, looking ahead") as advance:
+            ahead.start(self._reopener(paths, source, ahead), lambda: advance(1), observer.stop)
+        sinks = picture_sinks(self.kinds, folder, source.frame_rate, source.pixel_aspect)
+        if (recording := self.scene.recording).names():
+            summary.recorder = SceneRecorder(
+                folder,
+                source.frame_rate,
+                recording,
+                locate=source.locate,
+                frame_size=source.frame_shape,
+            )
+            sinks.append(summary.recorder)
+        with observer.progress(source.frames_in_span(), name) as advance:
+
+            def on_result(result: Result) -> None:
+                advance(summary.add(result))
+
+            pipeline.run(
+                source,
+                subtractor,
+                sinks,
+                freeze=self.scene.freeze,
+                roi=roi,
+                on_result=on_result,
+                stop=observer.stop,
+                stats=summary.stats,
+                ahead=ahead,
+            )
+
+    def _reopener(
+        self, paths: Sequence[Path], source: FileSource, ahead: LookAhead
+    ) -> Reopen | None:
+        if STANDARD_INPUT in paths:
+            return None
+        if source.bytes_in(ahead.seconds) < MAX_PEEKED_BYTES:  # then nothing is decoded twice
+            return lambda: nullcontext(source.peek())
+
+        def reopen() -> FileSource:
+            second = self._open(paths, source.reading._replace(packets=False))
+            second.scan(source.scanning)
+            return second
+
+        return reopen
+
+    def _check_fit(self, subtractor: BackgroundSubtractor, source: FileSource) -> None:
+        def describe(shape: tuple[int, ...]) -> str:
+            return f"{shape[1]}x{shape[0]} {'grey' if len(shape) == 2 else 'colour'}"
+
+        if subtractor.frame_shape is not None and subtractor.frame_shape != source.frame_shape:
+            raise InputError(
+                f"{source.path}: its frames are {describe(source.frame_shape)}, but the model "
+                f"{self.scene.load_model} is for {describe(subtractor.frame_shape)}. "
+                "Train one on this camera with --save-model."
+            )
+
+    def _options(self) -> dict[str, Any]:
+        return {
+            "written": [*self.kinds, *self.scene.recording.names()],
+            "scene": self.scene.summary(),
+        }
+
+    def _fingerprint(self, paths: Sequence[Path], subtractor: BackgroundSubtractor) -> str:
+        """Changes with the options, and with any input, by its size and time."""
+        scene = self.scene.absolute()
+        options = [self.kinds, scene.summary(), self.frame_rate, self.look_ahead, self.join]
+        model = [dataclasses.asdict(subtractor.settings), __version__]
+        digest = hashlib.sha256(json.dumps([options, model, self.start, self.end]).encode())
+        for given in (*paths, *scene.inputs()):
+            with suppress(OSError, ValueError):  # a polygon, or a file that opening will report
+                for path in files_of(given):
+                    status = path.stat()
+                    digest.update(
+                        os.fsencode(f"{path.name} {status.st_size} {status.st_mtime_ns}\n")
+                    )
+        return digest.hexdigest()
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """That of an earlier job in ``folder``."""
+    with suppress(OSError, ValueError):
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        if isinstance(summary, dict) and "fingerprint" in summary:
+            return summary
+    return None
+
+
+def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+    summary = read_summary(folder) or {}
+    done = summary.get("status") in ("complete", "damaged")
+    return summary if done and summary["fingerprint"] == fingerprint else None

@@ -1,0 +1,24 @@
+"""How little of a large video a search for events needs to look at."""
+
+from prost.events.clips import is_copyable
+from prost.events.scene import SceneOptions
+from prost.model.start import choose_grid
+from prost.settings import Settings
+from prost.video.source import FileSource, Scan
+
+_LEAST_CELL = 4  # pixels a side; below that, shrinking saves nothing
+_STEP_SECONDS = 0.065  # up to 15 frames a second, which shows even a runner several times
+
+
+def choose_scan(source: FileSource, settings: Settings, scene: SceneOptions) -> Scan | None:
+    """For a run that writes no pictures. None if anything needs every frame, or its full size."""
+    wanted = scene.recording
+    encodes = wanted.clips and not (wanted.copy and is_copyable(source.first_packets))
+    exact = wanted.boxes or wanted.tracks or wanted.mot or wanted.activity or wanted.any_motion
+    if not wanted.events or encodes or exact or scene.load_model or scene.save_model:
+        return None
+    grid = choose_grid(source.frame_shape, settings)
+    if grid.factor < _LEAST_CELL:
+        return None
+    # The model shrinks this to the same cells as it would the whole frame.
+    return Scan(2 * grid.columns, 2 * grid.rows, _STEP_SECONDS)
