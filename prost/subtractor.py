@@ -159,6 +159,8 @@ class BackgroundSubtractor:
             return image
 
         start_ahead(model, map(alike, chain([first], images)))
+        if self._model is not None and self._model.frame_shape == model.frame_shape:
+            model.memory = self._model.memory  # the scene before a cut may come back
         self._model, self._scene_changed = model, False
 
     @property

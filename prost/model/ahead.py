@@ -35,6 +35,7 @@ class Fit(NamedTuple):
     components: np.ndarray  # (rank, rows, columns, 3)
     covariance: np.ndarray
     seen: np.ndarray  # (frames, rows, columns): where each showed the background
+    hidden_until: int  # the frame that shows the scene again after the last that mostly hid it
 
 
 def start_ahead(model: Model, images: Iterable[Array]) -> None:
@@ -67,6 +68,7 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     state.confirmed[:] = CONFIRMED * (found.seen.sum(axis=0).ravel() / 4).clip(max=1)
     model.state, model.look = convert(state, backend.upload), Look.of(mean)
     model.look.noise = float(np.median(spread)) / 1.5  # the median size of a normal residual
+    model.watch.assured = int(np.sort(sampler.numbers)[found.hidden_until]) - 1
     # One frame says nothing of the noise, which the model then finds as it does without help.
     model.age = AGE if len(found.seen) > 1 else 0
 
@@ -77,7 +79,8 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
     The clean picture tells which entries are objects. To GRPCA those are missing, so that even one
     that never moves takes none of the rank.
     """
-    frames, inside = align(frames, find_views(frames))
+    views = find_views(frames)
+    frames, inside = align(frames, views)
     picture = clean_picture(frames, inside)
     frames -= picture
     seen = _shows_background(frames, inside)
@@ -91,7 +94,9 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
         factors += change
         frames -= np.tensordot(coordinates, change, 1)
         seen = _shows_background(frames, inside)
-    return Fit(picture + factors[0], factors[1:], _covariance(frames, seen, rank), seen)
+    hidden = seen.sum(axis=(1, 2)) < inside.sum(axis=(1, 2)) / 4
+    until = max((view.number for view, h in zip(views[1:], hidden, strict=False) if h), default=0)
+    return Fit(picture + factors[0], factors[1:], _covariance(frames, seen, rank), seen, until)
 
 
 def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:

@@ -39,6 +39,7 @@ class Watch:
     relit: float = 0.0  # fades from 1 after a jump of the light
     upset: float = 0.0  # for how long each of these has lasted
     covered: float = 0.0
+    assured: int = 0  # frames for which looking ahead has shown that what hides the scene passes
 
     def update(self, report: list[float], cells: Cells, pace: float, astray: bool) -> Change:
         """``astray`` says that a moving camera was not found."""
@@ -50,6 +51,7 @@ class Watch:
         grown = coverage > self.least + (0.02 if self.relit > 0.1 else 0.15)
         anywhere, in_mask = _same_texture(cells)[1:] if suspect or grown or self.covered else (1, 0)
         upset = (suspect and anywhere < 0.2) or (in_mask > 0.5 and coverage > 0.5)
+        upset, self.assured = upset and not self.assured, max(self.assured - 1, 0)
         self.upset = (self.upset + min(pace, SUDDEN / 2)) * upset
         self.covered = (self.covered + pace) * (coverage > (0.4 if self.covered else 0.6))
         if self.upset >= SUDDEN or self.covered >= LASTING:

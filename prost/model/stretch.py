@@ -25,7 +25,7 @@ class Sampler:
 
     def __init__(self, count: int) -> None:
         self.frames = 0
-        self._keys, self._numbers = np.full(count, np.inf), np.full(count, np.inf)
+        self._keys, self.numbers = np.full(count, np.inf), np.full(count, np.inf)  # by slot
 
     def slot(self) -> int | None:
         """Where the next frame is to be kept, in place of what was there. None to leave it out."""
@@ -33,11 +33,11 @@ class Sampler:
         self.frames += 1
         if key >= self._keys[slot]:
             return None
-        self._keys[slot], self._numbers[slot] = key, self.frames
+        self._keys[slot], self.numbers[slot] = key, self.frames
         return slot
 
     def in_order(self) -> list[int]:
-        return list(self._numbers.argsort()[: self.frames])
+        return list(self.numbers.argsort()[: self.frames])
 
 
 class View(NamedTuple):

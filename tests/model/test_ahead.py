@@ -80,6 +80,15 @@ def test_grpca_learns_a_repeating_motion_before_the_first_mask():
     assert error(0) > 15
 
 
+def test_a_first_frame_that_is_all_covered_is_no_other_scene():
+    def scene(time):
+        inside = box(max(0, 12 * (time - 8)), 0, 160, 120)
+        return painted(BACKDROP, inside, texture(time + 1, grain=3) * BLUE / 255), inside
+
+    result = run_ahead(scene, 40)
+    assert min(result.f_measure(0, 6), result.f_measure(10)) > 0.8
+
+
 def test_blank_frames_at_the_start_are_passed_over():
     def scene(time):
         picture, inside = never_empty(time)
