@@ -12,7 +12,7 @@ from prost.model.camera import REST, Camera
 from prost.model.camera_fit import IDENTITY, reached
 from prost.model.camera_probe import Probe
 from prost.model.cells import Cells
-from prost.model.changes import SETTLING, Change, Watch, take_light
+from prost.model.changes import SETTLING, Change, Watch, fit_beside_cover, take_light
 from prost.model.clock import Clock
 from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
 from prost.model.memory import Memory, View
@@ -151,8 +151,8 @@ class Model:
         state = self._grown_state() if learning_rate else self._borrowed_state()
         scene = self.grid, self.scale, self.look
         tuning = tune(settings, *scene, self.age, learning_rate, self.clock.interval)
-        if self.watch.covered and settings.scene_changes:  # the light would be fitted to the object
-            tuning = tuning._replace(fit_light=0.0, step=0.0)
+        if self.watch.covered and settings.scene_changes:
+            tuning = fit_beside_cover(self._cells._replace(state=state), tuning)
         stages.track(state, tuning, hints)
         if settings.method == "thesis":
             stages.threshold(state, tuning)
@@ -216,8 +216,7 @@ class Model:
         """Keep this view if it is in danger, and go back to a past one that fits much better."""
         memory, cells, found = self.memory, self._cells, None
         current = View.of(cells)
-        if change is Change.PATCHY:
-            take_light(cells)
+        take_light(cells, change, self.scale.white)
         if memory.views:
             self.stages.shrink(image, self.scale)
             place, anywhere = self.camera.transform, self.watch.upset > 0 or self.age < SETTLING

@@ -53,7 +53,7 @@ class Camera:
 
     @property
     def knocked(self) -> bool:
-        return self.jumped == 3  # shake would have swung back by now
+        return self.moving and self.jumped == 3  # shake would have swung back by now
 
     def restart(self, transform: np.ndarray) -> None:
         """The model has been replaced by one that lies at ``transform``. Captions stay known."""
@@ -75,8 +75,9 @@ class Camera:
             other, agreed = known.follow(seen, guess, last, resting)
             found, share = (other, agreed) if agreed > 1.5 * share else (found, share)
         self.steady = distance(found, foretold, shape) <= distance(found, last, shape)
-        self.transform, self.step, self.astray = found, found @ inv(last), not (share or resting)
-        self.rest, self.uses = self.rest + pace, self.uses + 1
+        self.transform, self.step = found, found @ inv(last)
+        self.rest, self.uses = self.rest + min(pace, REST / 6), self.uses + 1  # six frames at least
+        self.astray = self.moving and not share
         self.jumped += self.jumped > 0
         if (away := distance(found, self.anchor, shape)) > STILL:
             self.anchor, self.rest, self.jumped = found, 0.0, int(resting and away > 3 * STILL)

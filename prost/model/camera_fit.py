@@ -127,7 +127,8 @@ def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         plain = np.median(_misses(transform, points, found))
         if plain > TOLERANCE / 5:
             full, agree = cv2.findHomography(points, found, cv2.RANSAC, TOLERANCE, maxIters=30)
-            if full is not None and np.median(_misses(full, points, found)) < 0.7 * plain:
+            sane = full is not None and np.abs(full[2, :2]) @ points.max(axis=0) < 0.5
+            if sane and np.median(_misses(full, points, found)) < 0.7 * plain:
                 return full, agree.ravel() > 0
     return transform, votes
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from prost.model.camera_fit import FAINT
 from prost.model.cells import Cells
-from prost_kernels.records import Report
+from prost_kernels.constants import CLIPPED
+from prost_kernels.records import Report, Tuning
 
 SETTLING = 8  # frames after a start in which nothing is known to compare with
 # Waits, in 30ths of a second
@@ -91,6 +92,18 @@ def _same_texture(cells: Cells) -> tuple[np.ndarray, float, float]:
     return same, float(anywhere), float(same[masked].sum() / (masked.sum() + few))
 
 
-def take_light(cells: Cells) -> None:
-    """Learn the frame at once, except for the objects in it."""
-    cells.take(_same_texture(cells)[0] | (cells.get("belief") < 0.1))
+def fit_beside_cover(cells: Cells, tuning: Tuning) -> Tuning:
+    """Keep the tracker off a close object. Parts that the mask misses would pass for light."""
+    same = _same_texture(cells)[0]
+    cells.put("free", cells.get("free") * same)
+    return tuning if same.mean() > 0.1 else tuning._replace(fit_light=0.0, step=0.0)
+
+
+def take_light(cells: Cells, change: Change, white: float) -> None:
+    """Learn at once what the fit cannot: patchy light, and what clipping had hidden."""
+    clear = cells.get("belief") < 0.1
+    if change is Change.PATCHY:
+        cells.take(clear | _same_texture(cells)[0])
+    elif change is Change.LIGHT:
+        was, now = (cells.get(name).max(axis=0) > white - CLIPPED for name in ("mean", "frame"))
+        cells.take(clear & was & ~now)

@@ -137,7 +137,7 @@ def _restore_camera(archive: zipfile.ZipFile, model: Model, views: int) -> None:
         model.memory.views = list(map(View, _array(archive, "views", shape), poses))
     transforms = [model.camera.transform, model.camera.step, *(v.pose for v in model.memory.views)]
     inside = np.abs(model.probe.pixels).max() < math.prod(model.frame_shape)
-    if not (inside and (np.linalg.cond(transforms) < 1e12).all()):
+    if not (inside and np.linalg.det(transforms).all()):
         raise ValueError("its camera is out of range")
 
 

@@ -7,7 +7,7 @@ from prost import BackgroundSubtractor
 from tests.scenes import BLUE, HEIGHT, WIDTH, box, painted, run, shifted, shoot, texture, walker
 
 ROOM = texture()
-COAT = texture(3, grain=2) * np.float32([0.5, 0.25, 0.15])
+COAT = texture(3, grain=2) * np.float32([0.2, 0.4, 0.9])
 Y, X = np.mgrid[:HEIGHT, :WIDTH].astype(np.float32)[..., None]
 SPOT = 0.4 + 0.6 * ((X - 110) ** 2 + (Y - 40) ** 2 < 3000)
 

@@ -83,6 +83,8 @@ def edited(good, edit):
         (lambda header, _: header["model"].update(age=-1), "out of range"),
         (lambda header, _: header["model"]["clock"].update(interval=-1), "damaged"),
         (lambda _, arrays: arrays.pop("basis"), "basis"),
+        (lambda _, arrays: arrays["camera_transform"].fill(0), "camera is out of range"),
+        (lambda _, arrays: arrays["probe_pixels"].fill(10**9), "camera is out of range"),
         (lambda _, arrays: arrays["mean"].fill(np.nan), "mean is not finite"),
         (lambda _, arrays: arrays["runs"].fill(10**6), "outside the frame"),
         (lambda _, arrays: arrays.update(turn=arrays["turn"].astype(object)), "type object"),
