@@ -143,8 +143,7 @@ class CudaStages:
             return mask.to(self._home), self._backend.download(report).view(np.float32).tolist()
         figures, pixels = np.split(self._backend.download(out), [_REPORT_BYTES])
         image = pixels.reshape(height, width)
-        mask = image if self._home is None else torch.from_numpy(image)
-        return mask, figures.view(np.float32).tolist()
+        return torch.from_numpy(image) if self._home else image, figures.view(np.float32).tolist()
 
     def _run(self, arrays: list[Tensor], tuning: Tuning) -> None:
         """Send the frame's numbers, and run the stages that were noted."""
@@ -196,7 +195,8 @@ def _captured(launch: Launch) -> Launch:
 
 def _lay_out(inputs: Tensor, views: Views) -> tuple[list[network.Buffers], list[list[int]]]:
     """Each layer's arrays, and its row of the table that `convolve` reads."""
-    source, finer, layers, table = inputs, [], [], []
+    finer: list[Tensor] = []
+    source, layers, table = inputs, [], []
     for layer, *matrices in zip(LAYERS, *views, strict=True):
         added = finer.pop() if layer.kind == Kind.UP else source
         rows, columns = added.shape[2:]
@@ -205,7 +205,7 @@ def _lay_out(inputs: Tensor, views: Views) -> tuple[list[network.Buffers], list[
             rows, columns = cdiv(rows, 2), cdiv(columns, 2)
         target = inputs.new_zeros(len(views), layer.outputs, rows, columns)
         layers.append(network.Buffers(inputs.new_tensor(np.stack(matrices)), source, added, target))
-        shape = network.Shape(*layer, *source.shape[2:], rows, columns)
+        shape = network.Shape(*layer, source.shape[2], source.shape[3], rows, columns)
         table.append([*(array.data_ptr() for array in layers[-1]), *shape])
         source = target
     return layers, table

@@ -124,7 +124,7 @@ def convolve(
         entry = work.layers + number * (len(Buffers._fields) + len(Shape._fields))
         b = Buffers(*fields(entry, len(Buffers._fields), FLOATS))
         n = Shape(*fields(entry + len(Buffers._fields), len(Shape._fields), tl.int32))
-        down, up = (n.kind == net.Kind.DOWN).to(tl.int32), (n.kind == net.Kind.UP).to(tl.int32)
+        down, up = tl.where(n.kind == net.Kind.DOWN, 1, 0), tl.where(n.kind == net.Kind.UP, 1, 0)
         rows, columns = (n.source_rows + down) >> down, (n.source_columns + down) >> down
         side, area = 3 - down, n.source_rows * n.source_columns
         taps, exists = n.inputs * side * side, plane < n.outputs
