@@ -1,6 +1,5 @@
 """The images that the model takes: checking them, and finding their range of values."""
 
-import math
 import sys
 from typing import Any
 
@@ -92,7 +91,7 @@ def find_levels(image: Array) -> Levels | None:
     low, span = 0.0, top
     if most - least < _NARROW * top and top > 1:  # a thermal camera, or 12 bits in 16
         span = max(4 * (most - least), min(_NARROW * top, 255.0))
-        low = max(0.0, math.floor((least + most - span) / 2))
+        low = max(0.0, (least + most - span) // 2)
     if kind(image) == "float32":
         return Levels(low, span, -MAX_VALUE, MAX_VALUE)
     return Levels(low, span, -low / span, (top - low) / span)
