@@ -19,7 +19,7 @@ from prost.backends.interface import Array, Grid, Levels, State, Tuning, Views
 from prost.backends.reference.stages import TorchBackend
 from prost_kernels import constants as k
 from prost_kernels.cuda import learning, network, resample, subspace
-from prost_kernels.cuda.jit import Ends, Scratch, Sizes
+from prost_kernels.cuda.records import Buffers, Ends, Scratch, Shape, Sizes
 from prost_kernels.network import INPUTS, LAYERS, Kind
 from prost_kernels.records import Report
 
@@ -88,7 +88,7 @@ class CudaStages:
             over(places, network.convolve, DEPTH, first, last, chunk=CHUNK // 4, times=len(views))
             for first, last, places in _groups(grid)
         ]
-
+        pixels = grid.height * grid.width
         self._launches = {
             "shrink": [over(3 * cells, resample.shrink)],
             "track": [
@@ -99,10 +99,7 @@ class CudaStages:
             "threshold": [over(cells, learning.threshold)],
             "decide": [over(cells, network.describe), *convolutions, over(cells, network.decide)],
             "learn": [over(cells, learning.learn)],
-            "finish": [
-                over(1, subspace.conclude),
-                over(grid.height * grid.width, resample.enlarge),
-            ],
+            "finish": [over(1, subspace.conclude), over(pixels, resample.enlarge)],
         }
         self._replays: dict[tuple[str, ...], Launch] = {}
 
@@ -158,9 +155,13 @@ class CudaStages:
             if stages in self._replays:
                 self._replays[stages]()
             else:
-                launch = partial(_each, [one for name in stages for one in self._launches[name]])
-                launch()  # this compiles and loads the kernels, which a capture must not do
-                self._replays[stages] = _captured(launch)
+                self._launch(stages)  # this compiles the kernels, which a capture must not do
+                self._replays[stages] = _captured(partial(self._launch, stages))
+
+    def _launch(self, stages: tuple[str, ...]) -> None:
+        for name in stages:
+            for launch in self._launches[name]:
+                launch()
 
     def _send(self, values: np.ndarray, target: Tensor | None = None) -> Tensor:
         """Upload without waiting. PyTorch reuses pinned memory only once its copy is over."""
@@ -169,11 +170,6 @@ class CudaStages:
         staged.numpy()[...] = values
         target = torch.empty_like(staged, device=self._device) if target is None else target
         return target.copy_(staged, non_blocking=True)
-
-
-def _each(launches: list[Launch]) -> None:
-    for launch in launches:
-        launch()
 
 
 def _captured(launch: Launch) -> Launch:
@@ -193,7 +189,7 @@ def _captured(launch: Launch) -> Launch:
     return graph.replay
 
 
-def _lay_out(inputs: Tensor, views: Views) -> tuple[list[network.Buffers], list[list[int]]]:
+def _lay_out(inputs: Tensor, views: Views) -> tuple[list[Buffers], list[list[int]]]:
     """Each layer's arrays, and its row of the table that `convolve` reads."""
     finer: list[Tensor] = []
     source, layers, table = inputs, [], []
@@ -204,8 +200,8 @@ def _lay_out(inputs: Tensor, views: Views) -> tuple[list[network.Buffers], list[
             finer.append(source)
             rows, columns = cdiv(rows, 2), cdiv(columns, 2)
         target = inputs.new_zeros(len(views), layer.outputs, rows, columns)
-        layers.append(network.Buffers(inputs.new_tensor(np.stack(matrices)), source, added, target))
-        shape = network.Shape(*layer, source.shape[2], source.shape[3], rows, columns)
+        layers.append(Buffers(inputs.new_tensor(np.stack(matrices)), source, added, target))
+        shape = Shape(*layer, source.shape[2], source.shape[3], rows, columns)
         table.append([*(array.data_ptr() for array in layers[-1]), *shape])
         source = target
     return layers, table

@@ -1,8 +1,5 @@
 """How the kernels are compiled, and what they all use. A plane is flat.
 
-A CUDA graph fixes the arguments of its launches. So all that can change between frames, even the
-address of an array, is in one buffer on the device, which `unpack` turns into records.
-
 Rules that make a kernel right on a GPU, where programs run in any order:
 
 - It reads nothing that another program of the same launch writes.
@@ -16,71 +13,21 @@ import logging
 import os
 import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import triton
 import triton.language as tl
 from triton.language import tensor as Tensor
 
-from prost_kernels.records import Array, State, Tuning
-
-_VERSION = zlib.crc32(
-    b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].glob("*.py"))))
-)
-FLOATS = tl.constexpr(tl.pointer_type(tl.float32))
-
-
-class Sizes(NamedTuple):
-    height: int
-    width: int
-    factor: int
-    rows: int
-    columns: int
-    cells: int
-    node_rows: int
-    node_columns: int
-    rank: int
-    samples: int  # values that the coordinates are fitted on
-    views: int
-    channels: int = 0  # of the image
-    depth: int = 0  # bytes of each of its values
-
-
-class Ends(NamedTuple):
-    """The arrays that come and go with a frame."""
-
-    image: Array
-    hints: Array
-    report: Array
-    mask: Array
-
-
-class Scratch(NamedTuple):
-    """The fixed buffers of one model."""
-
-    numbers: Array  # int64: the addresses of `State` and `Ends`, then `Sizes`
-    tuning: Array
-    frame: Array
-    nodes: Array  # planes of weight, pull, and the field before the first sweep and after each
-    sampled: Array  # int32: places in the frame's three planes
-    sample: Array  # rows of trust, weight, each unknown's direction, and the target
-    system: Array  # float64: a row for each unknown, with the right-hand side at its end
-    turn_parts: Array  # a row of sums from each program of `track`
-    layers: Array  # int64: `Buffers` and `Shape` of each
-    inputs: Array
-    outputs: Array  # of each view
-    distance: Array
-    chance: Array
-    shadow: Array
-    drawn: Array  # the chance, with the shadows if they count as objects
-    report_parts: Array  # a row of sums from each program of `decide`
+_SHARED = *sorted(Path(__file__).parents[1].glob("*.py")), Path(__file__).with_name("records.py")
+_VERSION = zlib.crc32(b"".join(map(Path.read_bytes, _SHARED)))
 
 
 def kernel(function: Any) -> Any:
     """A function that Python launches. One compilation serves all sizes and settings."""
     jitted = triton.jit(function, do_not_specialize=["first", "last"])
     if isinstance(jitted, triton.JITFunction):  # and not interpreted
-        try:  # Triton's cache goes by the source, and would miss a change of the constants
+        try:  # Triton's cache goes by the source, and would miss changed constants and records
             jitted._unsafe_update_src(f"{jitted.src}# constants {_VERSION:08x}\n")
         except (AttributeError, TypeError):  # it is private, and nothing public does the same
             if os.environ.get("TRITON_ALWAYS_COMPILE") != "1":
@@ -88,27 +35,6 @@ def kernel(function: Any) -> Any:
                 message = "Triton %s compiles the kernels at every start. An older one caches them."
                 logging.getLogger("prost").warning(message, triton.__version__)
     return jitted
-
-
-@triton.jit
-def fields(first: Tensor, COUNT: tl.constexpr, TYPE: tl.constexpr) -> Any:
-    """Scalars for a record. The compiler drops those that a kernel does not use."""
-    values = ()  # type: Any
-    for i in tl.static_range(COUNT):
-        values += (tl.load(first + i).to(TYPE),)
-    return values
-
-
-@triton.jit
-def unpack(work: Scratch) -> tuple[State, Ends, Sizes, Tuning]:
-    """Kernels call these ``s``, ``ends``, ``n`` and ``t``. Every address is one of floats."""
-    ends = work.numbers + len(State._fields)
-    return (
-        State(*fields(work.numbers, len(State._fields), FLOATS)),
-        Ends(*fields(ends, len(Ends._fields), FLOATS)),
-        Sizes(*fields(ends + len(Ends._fields), len(Sizes._fields), tl.int32)),
-        Tuning(*fields(work.tuning, len(Tuning._fields), tl.float32)),
-    )
 
 
 @triton.jit

@@ -4,8 +4,9 @@ import triton.language as tl
 
 from prost_kernels import constants as k
 from prost_kernels import network as net
-from prost_kernels.cuda.jit import Scratch, clip, kernel, load3, locate, nearest, unpack
+from prost_kernels.cuda.jit import clip, kernel, load3, locate, nearest
 from prost_kernels.cuda.network import output, strayed
+from prost_kernels.cuda.records import Scratch, unpack
 
 
 @kernel
@@ -36,21 +37,19 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     cell, y, x, live = locate(tl.program_id(0), n.rows, n.columns, CHUNK)
     f, b = load3(work.frame + cell, n.cells), load3(s.background + cell, n.cells)
     r, chance = (f[0] - b[0], f[1] - b[1], f[2] - b[2]), tl.load(work.chance + cell)
-    moved, length = (
-        strayed(s.recent + cell, n.cells, *r),
-        tl.abs(r[0]) + tl.abs(r[1]) + tl.abs(r[2]),
-    )
+    moved = strayed(s.recent + cell, n.cells, *r)
+    length = tl.abs(r[0]) + tl.abs(r[1]) + tl.abs(r[2])
     opened = (tl.load(ends.hints + cell) == 0).to(tl.float32)
     guard = output(work, net.Output.GUARD.value, y, x, n) + t.bias
     free = clip((k.GUARD[1] - guard) / (k.GUARD[1] - k.GUARD[0]), 0.0, 1.0) * opened
     trust = clip((k.TRUST[1] - guard) / (k.TRUST[1] - k.TRUST[0]), 0.0, 1.0) * opened
+    doubt = clip((k.DOUBT[1] - guard) / (k.DOUBT[1] - k.DOUBT[0]), 0.0, 1.0) * opened
     tl.store(s.free + cell, trust * (1.0 - tl.load(work.shadow + cell)), live)
     tl.store(s.belief + cell, chance, live)
 
     held = tl.load(s.held + cell)
-    held = opened * tl.where(
-        chance > 0.5, held + t.pace, tl.maximum(held * k.HELD_DECAY - 0.1, 0.0)
-    )
+    fading = tl.maximum(held * k.HELD_DECAY - 0.1, 0.0)
+    held = opened * tl.where(chance > 0.5, held + t.pace, fading)
     unchanged = moved < k.STILL_SHARE * length + k.STILL_NOISE * t.contrast
     stale = output(work, net.Output.STALE.value, y, x, n) > k.STALE
     still = tl.where(unchanged & stale, tl.load(s.still + cell) + 1.0, 0.0)
@@ -63,13 +62,14 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
 
     waited, unrest = held > t.patience, tl.load(s.unrest + cell)
     change = tl.where(moved > 3.0 * unrest, 1.0, -k.UNREST_DOWN) * t.unrest_rate
-    change *= tl.maximum(free, tl.where(waited, k.UNREST_HELD, 0.0))
+    change *= tl.maximum(doubt, tl.where(waited, k.UNREST_HELD, 0.0))
     unrest = tl.maximum(unrest * (1.0 + tl.maximum(change, -0.5)), k.UNREST_LEAST)
     tl.store(s.unrest + cell, unrest, live)
-    rate = t.rate * tl.where(waited & (3.0 * unrest > k.UNREST_SHARE * length), 1.0, free)
+    restless = waited & (3.0 * unrest > k.UNREST_SHARE * length)
+    pull, rate = t.rate * tl.where(restless, 1.0, free), t.rate * tl.where(restless, 1.0, doubt)
 
     capped = k.DISTANCE_CAP / tl.maximum(tl.load(work.distance + cell), k.DISTANCE_CAP)
-    pull, spread = rate * tl.sqrt(capped) * kept + taken, rate * capped * kept
+    pull, spread = pull * tl.sqrt(capped) * kept + taken, rate * capped * kept
     entry, most = s.covariance + cell, 3 * k.SPREAD_CAP**2 * unrest * unrest
     trace = tl.load(entry) + tl.load(entry + 3 * n.cells) + tl.load(entry + 5 * n.cells)
     keep, lit = (1.0 - rate) * most / tl.maximum(trace, most), 1.0 + tl.load(s.field + cell)

@@ -1,7 +1,4 @@
-"""The network's inputs, its layers and its verdict: ``describe.py`` and ``network.py`` of
-``prost/backends/reference/``."""
-
-from typing import NamedTuple
+"""The network's inputs, its layers and its verdict. ``prost/backends/reference/`` explains them."""
 
 import triton
 import triton.language as tl
@@ -9,42 +6,11 @@ import triton.language as tl
 from prost_kernels import constants as k
 from prost_kernels import network as net
 from prost_kernels import records
-from prost_kernels.cuda.jit import (
-    FLOATS,
-    Scratch,
-    Sizes,
-    Tensor,
-    clip,
-    fields,
-    kernel,
-    load3,
-    locate,
-    nearest,
-    unpack,
-)  # fmt: skip
-from prost_kernels.records import Array
+from prost_kernels.cuda.jit import Tensor, clip, kernel, load3, locate, nearest
+from prost_kernels.cuda.records import Scratch, Sizes, unpack, unpack_layer
 
 PLANES = tl.constexpr(triton.next_power_of_2(max(layer.outputs for layer in net.LAYERS)))
 OUTPUTS = tl.constexpr(net.LAYERS[-1].outputs)
-
-
-class Buffers(NamedTuple):
-    """A layer's arrays, each with the views first. The network's inputs serve all views."""
-
-    weights: Array
-    source: Array
-    finer: Array  # what an UP layer adds to
-    target: Array
-
-
-class Shape(NamedTuple):
-    kind: int
-    inputs: int
-    outputs: int
-    source_rows: int
-    source_columns: int
-    target_rows: int
-    target_columns: int
 
 
 @triton.jit
@@ -102,7 +68,7 @@ def describe(work: Scratch, CHUNK: tl.constexpr) -> None:
         _squashed(tl.abs(b0 - b1) + tl.abs(b2 - b1), 0.04 * c),
         0.4 * tl.log(((c00 + c11 + c22) / 3.0 + least) / (0.02**2 * c * c)),
         _squashed(strayed(s.recent + cell, n.cells, r0, r1, r2), 0.15 * c),
-        _squashed(tl.load(s.unrest + cell), 0.02 * c),
+        0.8 + 0.5 * tl.log(tl.abs(tl.load(s.unrest + cell)) / (0.01 * c) + 0.05),
         tl.load(s.belief + cell),
         1.0 - tl.sqrt(tl.abs(tl.load(s.confirmed + cell)) / k.CONFIRMED),
         _squashed(tl.load(s.held + cell), 30.0),
@@ -121,9 +87,7 @@ def convolve(
     """
     view, plane = tl.program_id(1), tl.arange(0, PLANES)[:, None]
     for number in range(first, last + 1):
-        entry = work.layers + number * (len(Buffers._fields) + len(Shape._fields))
-        b = Buffers(*fields(entry, len(Buffers._fields), FLOATS))
-        n = Shape(*fields(entry + len(Buffers._fields), len(Shape._fields), tl.int32))
+        b, n = unpack_layer(work, number)
         down, up = tl.where(n.kind == net.Kind.DOWN, 1, 0), tl.where(n.kind == net.Kind.UP, 1, 0)
         rows, columns = (n.source_rows + down) >> down, (n.source_columns + down) >> down
         side, area = 3 - down, n.source_rows * n.source_columns
@@ -158,9 +122,8 @@ def output(work: Scratch, plane: int, y: Tensor, x: Tensor, n: Sizes) -> Tensor:
     """A plane of the network's outputs at the cells' size, as the mean over the views."""
     rows, columns, total = (n.rows + 1) // 2, (n.columns + 1) // 2, tl.full(x.shape, 0, tl.float32)
     for view in range(n.views):
-        total += tl.load(
-            work.outputs + ((view * OUTPUTS + plane) * rows + y // 2) * columns + x // 2
-        )
+        row = (view * OUTPUTS + plane) * rows + y // 2
+        total += tl.load(work.outputs + row * columns + x // 2)
     return total / n.views
 
 
@@ -182,14 +145,11 @@ def decide(work: Scratch, CHUNK: tl.constexpr) -> None:
     b0, b1, b2 = load3(s.background + cell, n.cells)
     m0, m1, m2 = load3(s.mean + cell, n.cells)
     grey, free = (b0 + b1 + b2) / 3.0, tl.load(s.free + cell, chance <= 0.5, 0.0)
-    likeness, chroma = (
-        0.5 * tl.load(work.inputs + n.cells + cell),
-        tl.abs(f0 - f1) + tl.abs(f2 - f1),
-    )
+    likeness = 0.5 * tl.load(work.inputs + n.cells + cell)
     motion = strayed(s.recent + cell, n.cells, f0 - b0, f1 - b1, f2 - b2)
     report = (
         (chance > 0.5).to(tl.float32), likeness, b0 - m0, b1 - m1, b2 - m2, grey, grey * grey,
-        free * tl.abs(f1 - b1), free, chroma, motion,
+        free * tl.abs(f1 - b1), free, tl.abs(f0 - f1) + tl.abs(f2 - f1), motion,
     )  # fmt: skip
     part, counted = work.report_parts + tl.program_id(0) * len(report), y % records.REPORT_ROWS == 0
     for i in tl.static_range(len(report)):

@@ -6,17 +6,8 @@ import triton
 import triton.language as tl
 
 from prost_kernels import constants as k
-from prost_kernels.cuda.jit import (
-    Scratch,
-    Sizes,
-    Tensor,
-    between,
-    clip,
-    interpolate,
-    kernel,
-    locate,
-    unpack,
-)  # fmt: skip
+from prost_kernels.cuda.jit import Tensor, between, clip, interpolate, kernel, locate
+from prost_kernels.cuda.records import Scratch, Sizes, unpack
 from prost_kernels.records import Tuning
 
 

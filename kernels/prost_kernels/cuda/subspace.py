@@ -7,18 +7,8 @@ import triton.language as tl
 
 from prost_kernels import constants as k
 from prost_kernels import records
-from prost_kernels.cuda.jit import (
-    Scratch,
-    Sizes,
-    Tensor,
-    between,
-    clip,
-    interpolate,
-    kernel,
-    locate,
-    nearest,
-    unpack,
-)  # fmt: skip
+from prost_kernels.cuda.jit import Tensor, between, clip, interpolate, kernel, locate, nearest
+from prost_kernels.cuda.records import Scratch, Sizes, unpack
 from prost_kernels.records import Report, State, Tuning
 
 AREA = tl.constexpr(k.BLOCK**2)
@@ -226,9 +216,8 @@ def _add_up(parts: Tensor, items: int, width: int, CHUNK: tl.constexpr) -> Any:
     column, total = tl.arange(0, WIDTH)[None, :], tl.full((16, WIDTH), 0, tl.float32)
     for start in range(0, items, 16 * CHUNK):
         row = start // CHUNK + tl.arange(0, 16)[:, None]
-        total += tl.load(
-            parts + row * width + column, (row * CHUNK < items) & (column < width), 0.0
-        )
+        exists = (row * CHUNK < items) & (column < width)
+        total += tl.load(parts + row * width + column, exists, 0.0)
     return tl.sum(total, 0)
 
 
