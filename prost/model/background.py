@@ -12,7 +12,7 @@ from prost.model.camera import REST, Camera
 from prost.model.camera_fit import IDENTITY, reached
 from prost.model.camera_probe import Probe
 from prost.model.cells import Cells
-from prost.model.changes import SETTLING, Change, Watch, fit_beside_cover, take_light
+from prost.model.changes import SETTLING, Change, Watch, covered_cells, take_light
 from prost.model.clock import Clock
 from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
 from prost.model.memory import Memory, View
@@ -119,7 +119,7 @@ class Model:
             hints += seen.ravel() * known_cells(known, grid)
         if move is not None:
             camera.hidden = camera.hidden | self.memory.move(cells, move)
-        if learning_rate and self.settings.method == "adaptive":
+        if learning_rate and self.settings.method == "adaptive" and not camera.astray:
             camera.fill_in(cells, calm, hints.reshape(seen.shape) == 0)
         mask, report = self._segment(learning_rate, hints)
         mask = camera.to_frame(mask, grid.factor)
@@ -152,7 +152,10 @@ class Model:
         scene = self.grid, self.scale, self.look
         tuning = tune(settings, *scene, self.age, learning_rate, self.clock.interval)
         if self.watch.covered and settings.scene_changes:
-            tuning = fit_beside_cover(self._cells._replace(state=state), tuning)
+            covered = covered_cells(self._cells).astype(np.float32)
+            hints = covered if hints is None else np.where(hints == 0, covered, hints)
+            if covered.mean() > 0.75:  # what is left to fit the light to may be alike by chance
+                tuning = tuning._replace(fit_light=0.0, step=0.0)
         stages.track(state, tuning, hints)
         if settings.method == "thesis":
             stages.threshold(state, tuning)

@@ -4,10 +4,19 @@ from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
-from numpy.linalg import inv
 
 from prost.backends.interface import Grid
-from prost.model.camera_fit import IDENTITY, STILL, SURE, Landmarks, distance, moved, relief, warp
+from prost.model.camera_fit import (
+    IDENTITY,
+    STILL,
+    SURE,
+    Landmarks,
+    distance,
+    inv,
+    moved,
+    relief,
+    warp,
+)
 from prost.model.cells import Cells
 
 REST = 60.0  # 30ths of a second without moving, after which the camera counts as fixed again

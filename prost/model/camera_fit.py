@@ -1,6 +1,7 @@
 """Finding a known view in a frame. Transforms are 3x3, from the view's cells to the frame's."""
 
 from functools import cached_property
+from statistics import median
 
 import cv2
 import numpy as np
@@ -21,6 +22,10 @@ def relief(cells: np.ndarray) -> np.ndarray:
     grey -= cv2.blur(grey, (3 * WINDOW - 1,) * 2)
     strength = cv2.blur(np.abs(grey), (3 * WINDOW - 1,) * 2) + 3 * FAINT
     return cv2.convertScaleAbs(np.maximum(grey / strength, -4), alpha=32, beta=128)
+
+
+def inv(transform: np.ndarray) -> np.ndarray:
+    return cv2.invert(transform)[1]  # a tenth of NumPy's time
 
 
 def moved(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -124,11 +129,11 @@ def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     transform, votes = _similarity(points, found, TOLERANCE)
     if votes.any() and len(points) >= 3 * LEAST_VOTES:
         # Perspective has to prove itself: fitted without need, it bends the picture's corners.
-        plain = np.median(_misses(transform, points, found))
+        plain = median(_misses(transform, points, found))
         if plain > TOLERANCE / 5:
             full, agree = cv2.findHomography(points, found, cv2.RANSAC, TOLERANCE, maxIters=30)
             sane = full is not None and np.abs(full[2, :2]) @ points.max(axis=0) < 0.5
-            if sane and np.median(_misses(full, points, found)) < 0.7 * plain:
+            if sane and median(_misses(full, points, found)) < 0.7 * plain:
                 return full, agree.ravel() > 0
     return transform, votes
 

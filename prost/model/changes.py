@@ -9,7 +9,7 @@ import numpy as np
 from prost.model.camera_fit import FAINT
 from prost.model.cells import Cells
 from prost_kernels.constants import CLIPPED
-from prost_kernels.records import Report, Tuning
+from prost_kernels.records import Report
 
 SETTLING = 8  # frames after a start in which nothing is known to compare with
 # Waits, in 30ths of a second
@@ -52,6 +52,9 @@ class Watch:
         grown = coverage > self.least + (0.02 if self.relit > 0.1 else 0.15)
         anywhere, in_mask = _same_texture(cells)[1:] if suspect or grown or self.covered else (1, 0)
         upset = (suspect and anywhere < 0.2) or (in_mask > 0.5 and coverage > 0.5)
+        lit, light = abs(report[Report.BRIGHTNESS]) + 0.02, report[Report.BLUE : Report.RED + 1]
+        # Between day and dark, noise and lamps of their own are not what any gain makes of them.
+        upset |= not (self.covered or lit / 3 < lit - sum(light) / 3 < 3 * lit)
         upset, self.assured = upset and not self.assured, max(self.assured - 1, 0)
         self.upset = (self.upset + min(pace, SUDDEN / 2)) * upset
         self.covered = (self.covered + pace) * (coverage > (0.4 if self.covered else 0.6))
@@ -66,8 +69,8 @@ class Watch:
             self.likeness += slow * (1 - coverage) * (likeness - self.likeness)
         self.misfit, self.coverage = misfit, coverage
         self.least = coverage if grown else min(self.least, coverage)
-        drift = report[Report.BLUE : Report.RED + 1] - self.light
-        jump = max(map(abs, drift.tolist())) / (abs(report[Report.BRIGHTNESS]) + 0.05)
+        drift = light - self.light
+        jump = max(map(abs, drift.tolist())) / (lit + 0.03)
         relit = jump > max(0.12, 5 * self.flicker) and coverage < 0.25
         self.light, self.relit = (
             self.light + fast * drift,
@@ -92,11 +95,9 @@ def _same_texture(cells: Cells) -> tuple[np.ndarray, float, float]:
     return same, float(anywhere), float(same[masked].sum() / (masked.sum() + few))
 
 
-def fit_beside_cover(cells: Cells, tuning: Tuning) -> Tuning:
-    """Keep the tracker off a close object. Parts that the mask misses would pass for light."""
-    same = _same_texture(cells)[0]
-    cells.put("free", cells.get("free") * same)
-    return tuning if same.mean() > 0.1 else tuning._replace(fit_light=0.0, step=0.0)
+def covered_cells(cells: Cells) -> np.ndarray:
+    """What a close object may hide. What its mask misses would be learned as light."""
+    return (~_same_texture(cells)[0] & (cells.get("confirmed") > SETTLING)).ravel()
 
 
 def take_light(cells: Cells, change: Change, white: float) -> None:

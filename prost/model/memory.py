@@ -5,10 +5,9 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from numpy.linalg import inv
 
 from prost.backends.interface import PER_CELL
-from prost.model.camera_fit import IDENTITY, Landmarks, distance, reached, relief, warp
+from prost.model.camera_fit import IDENTITY, Landmarks, distance, inv, reached, relief, warp
 from prost.model.cells import Cells
 from prost.model.start import orthonormalise_in_place
 

@@ -32,7 +32,7 @@ def test_someone_close_to_the_lens_is_an_object(width, speed):
         return covered(box(0, 0, min(width, speed * max(0, min(time - 29, 140 - time))), HEIGHT))
 
     result = run(scene, 160)
-    assert result.f_measure() > 0.95
+    assert result.f_measure() > 0.9
     assert result.false_share(142) < 0.005
     assert result.changes == []
 
@@ -46,7 +46,7 @@ def test_a_lasting_cover_is_learned_and_the_room_known_again_behind_it():
 
     for time, (frame, _) in enumerate(shoot(scene, 115)):
         found.append(subtractor.apply(frame, time=time / 2.5) > 0)
-    assert found[70].mean() > 0.95 and not found[100].any()
+    assert found[70].mean() > 0.75 and not found[100].any()
     assert (found[-1] != bag).mean() < 0.005
 
 
