@@ -161,6 +161,10 @@ class Batch:
         if outcome is not None and outcome.summary is not None:
             return Footage.of(outcome.summary, folder), read_events(folder)
         problem = outcome.error if outcome else "The run was interrupted before it was done."
+        if (earlier := read_summary(folder)) and "events" in earlier["written"]:
+            footage = Footage.of(earlier, folder)
+            problems = [f"{problem} The events are those that its folder holds.", *footage.problems]
+            return dataclasses.replace(footage, problems=problems), read_events(folder)
         return Footage(str(self.paths[position]), folder, problems=[problem or ""]), []
 
     def _claim_index(self, *, check_only: bool = False) -> None:

@@ -1,0 +1,237 @@
+"""`segment` on recordings as people have them: split, piped, long, and by the folder."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+from contextlib import ExitStack
+from functools import partial
+from html.parser import HTMLParser
+from pathlib import Path
+from urllib.parse import unquote
+
+import cv2
+import pytest
+
+from prost import runners
+from prost.recordings.batch import Task
+from tests.benchmark.test_runners import LOOPBACK, started, wait_for
+from tests.cli.test_segment import COMMAND, names, posix_only, segment, summary
+from tests.events.test_tracks import crossing, film
+from tests.video.clips import play, write_video
+
+EVENTS = ("--write", "none", "--events", "--look-ahead", "0")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def visit():
+    """Six seconds at 10 frames a second, with a visitor from 2 s to 5 s."""
+    return [result.frame for result in film(crossing(2, 3), seconds=6, rate=10)]
+
+
+def record(name, frames):
+    Path(name).parent.mkdir(exist_ok=True)
+    return write_video(Path(name), frames, rate=10)
+
+
+def events(folder="out"):
+    return list(map(json.loads, Path(folder, "events.jsonl").read_text().splitlines()))
+
+
+def assert_is_the_visit(found):
+    assert [(event["start"], event["end"]) for event in found] == [pytest.approx((2, 5), abs=0.5)]
+
+
+def elements(page):
+    """Each element's name and attributes."""
+    found, parser = [], HTMLParser()
+    parser.handle_starttag = lambda name, attributes: found.append((name, dict(attributes)))
+    parser.feed(Path(page).read_text("utf-8"))
+    return found
+
+
+def test_a_visit_on_a_cut_is_one_event_and_bad_parts_are_named(visit):
+    record("in/part8.mp4", visit[:15])
+    record("in/part9.mp4", visit[15:35])
+    record("in/part10.mp4", visit[35:])
+    record("in/part11.mp4", [frame[:80, :80] for frame in visit[:5]])
+    Path("in/part1.mp4").write_text("words")
+    errors = segment("in", "--join", "-o", "out", *EVENTS, "--clips", status=1).stderr
+    assert "part1.mp4: " in errors and "part11.mp4: its frames are 80x80" in errors
+    assert_is_the_visit(events())
+    (event,) = events()
+    assert Path(event["file"]).name == "part9.mp4"
+    assert event["file_time"] == pytest.approx(event["start"] - 1.5)
+    assert play(Path("out", event["clip"]))[2] > 5
+    assert [file["start"] for file in summary()["files"]] == [0, 1.5, 3.5]
+    assert summary()["frames"] == 60
+
+
+def test_a_span_keeps_the_files_times_and_numbers(visit):
+    span = "--start", "0:00:01", "--end", "5.5"
+    segment(record("a.mp4", visit), "-o", "out", *EVENTS, "--write", "masks", *span)
+    assert_is_the_visit(events())
+    assert names("out/masks") == [f"bin{number:06d}.png" for number in range(11, 56)]
+    assert [summary()[key] for key in ("start", "end", "duration")] == [1, 5.5, 4.5]
+    assert "before --start" in segment("a.mp4", "-o", "new", "--start", "1:00", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "a.mp4 --start 1:75",
+        "a.mp4 --start -1",
+        "a.mp4 --end nan",
+        "a.mp4 --start 2 --end 0:02",
+        "a.mp4 --copy",
+        "a.mp4 --resume --overwrite",
+        "a.mp4 -",
+        "- --resume",
+    ],
+)
+def test_wrong_usage(arguments):
+    segment("-o", "out", *arguments.split(), status=2)
+    assert names(".") == []
+
+
+def test_standard_input(visit):
+    command = [*COMMAND, "-", "-o", "out", "--write", "none", "--clips"]
+    subprocess.run(command, input=record("a.ts", visit).read_bytes(), check=True, timeout=600)
+    assert_is_the_visit(events())
+    assert (summary()["frames"], summary()["causal"]) == (60, True)
+    failed = subprocess.run([*COMMAND, "-", "-o", "new"], input=b"words", capture_output=True)
+    assert (failed.returncode, failed.stderr.count(b"\n")) == (1, 1)
+    assert b"standard input" in failed.stderr
+
+
+@posix_only
+def test_a_silent_pipe_can_be_interrupted(visit):
+    command = [*COMMAND, "-", "-o", "out", "--write", "masks"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+        try:
+            process.stdin.write(record("a.mkv", visit).read_bytes())
+            process.stdin.flush()
+            wait_for(Path("out/masks/bin000045.png").exists)
+            process.send_signal(signal.SIGTERM)
+            assert process.wait(120) == 1
+        finally:
+            process.kill()
+    assert summary()["status"] == "interrupted"
+
+
+def test_a_scan_of_large_video_keeps_its_coordinates_and_times():
+    frames = [cv2.resize(r.frame, (960, 640)) for r in film(crossing(2, 3), seconds=6, rate=20)]
+    segment(write_video(Path("a.mp4"), frames, rate=20), "-o", "out", "--write", "none", "--events")
+    assert_is_the_visit(events())
+    (event,), record = events(), summary()
+    assert (event["y"], event["height"]) == pytest.approx((304, 192), abs=25)
+    assert event["width"] > 850
+    assert (record["width"], record["frames"], record["duration"]) == (960, 120, 6)
+    assert record["scan"]["width"] < 480 and record["scan"]["frames"] < 65
+
+
+@pytest.fixture
+def cameras(visit):
+    for name, frames in (("east", visit), ("quiet", visit[:10]), ("west", visit)):
+        record(f"in/{name}.mp4", frames)
+
+
+def assert_lists_the_cameras():
+    rows = list(csv.DictReader(Path("out/events.csv").read_text().splitlines()))
+    assert [Path(row["file"]).name for row in rows] == ["east.mp4", "west.mp4"]
+    pictures = [each["src"] for name, each in elements("out/events.html") if name == "img"]
+    assert pictures == [row["picture"] for row in rows]
+    assert all(Path("out", picture).is_file() for picture in pictures)
+
+
+def test_one_table_for_all_files_and_resume_redoes_only_what_it_must(cameras, visit):
+    segment("in", "-o", "out", *EVENTS)
+    assert_lists_the_cameras()
+    assert "--overwrite" in segment("in", "-o", "out", *EVENTS, status=1).stderr
+    assert_lists_the_cameras()
+    Path("out/east/summary.json").unlink()
+    record("in/quiet.mp4", visit[:12])
+    kept = [
+        line
+        for line in segment("in", "-o", "out", *EVENTS, "--resume").stdout.splitlines()
+        if "Kept" in line
+    ]
+    assert len(kept) == 1 and "west" in kept[0]
+    assert_lists_the_cameras()
+    assert (
+        "Kept"
+        not in segment(
+            "in/quiet.mp4", "-o", "out/quiet", *EVENTS, "--resume", "--max-gap", 3
+        ).stdout
+    )
+
+
+def test_resume_leaves_the_results_of_another_command(cameras):
+    Path("out").mkdir()
+    Path("out/.prost-outputs").write_text("log.jsonl\n")
+    Path("out/log.jsonl").write_text("{}")
+    segment("in/quiet.mp4", "-o", "out", "--resume", status=1)
+    assert names() == ["log.jsonl"]
+
+
+def die_once(task):
+    """As a worker that is killed half-way."""
+    if task.path.stem == "east" and not task.folder.exists():
+        task.folder.mkdir()
+        (task.folder / "events.csv.partial").touch()
+        os._exit(1)
+    return Task.__call__(task)
+
+
+def test_the_video_of_a_process_that_dies_is_run_again(cameras, monkeypatch):
+    run = runners.run_in_processes
+    monkeypatch.setattr(runners, "usable_cores", lambda: 2)
+    monkeypatch.setattr(
+        runners,
+        "run_in_processes",
+        lambda tasks, jobs: run([partial(die_once, task) for task in tasks], jobs),
+    )
+    Path("in/bad.mp4").write_text("words")
+    errors = segment("in", "-o", "out", *EVENTS, "--jobs", 2, status=1).stderr
+    assert errors.splitlines()[-2:] == [
+        "1 of 4 inputs did not complete:",
+        f"  {Path('in/bad.mp4')}: failed",
+    ]
+    assert_lists_the_cameras()
+    assert "bad.mp4: not a video" in Path("out/events.html").read_text("utf-8")
+
+
+def test_on_a_dask_cluster_with_another_working_directory(cameras, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    contact = tmp_path / "scheduler.json"
+    Path("region.json").write_text("[[0, 0], [1, 0], [1, 1], [0, 1]]")
+    with ExitStack() as stack:
+        monkeypatch.chdir("in")
+        stack.enter_context(
+            started("dask", "scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", contact)
+        )
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        stack.enter_context(
+            started("dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", 1)
+        )
+        monkeypatch.chdir(tmp_path)
+        segment("in", "-o", "out", *EVENTS, "--roi", "region.json", "--scheduler", address)
+    assert_lists_the_cameras()
+
+
+@posix_only
+def test_names_on_the_page_stay_text(visit):
+    name = '<script src="x">&#?%é'
+    segment(record(f"{name}.mp4", visit), record("b.mp4", visit[:3]), "-o", "out", *EVENTS)
+    found = elements("out/events.html")
+    assert "script" not in {tag for tag, _ in found}
+    links = [each.get("href") or each["src"] for tag, each in found if tag in ("a", "img")]
+    files = {Path("out", unquote(link.partition("#")[0])) for link in links if link[0] != "#"}
+    assert {file.suffix for file in files if file.is_file()} == {".jpg", ".mp4"}
