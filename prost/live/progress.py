@@ -95,8 +95,8 @@ def _unfinished(
     last = max(candidates, key=lambda record: record["event"], default=None)
     if last is None or any(e["type"] == "motion_end" and e["event"] >= last["event"] for e in log):
         return None
-    if events and events[-1]["event"] == last["event"]:
-        return events[-1]
+    if events and events[-1]["event"] >= last["event"]:  # beyond it, if the log had no room
+        return events[-1] if events[-1]["event"] == last["event"] else None
     record = {key: value for key, value in last.items() if key not in ("type", "utc", "camera")}
     if "end" not in record:
         lasted = datetime.fromisoformat(last["utc"]) - datetime.fromisoformat(last["start_utc"])
