@@ -7,6 +7,13 @@ from types import ModuleType
 
 MOVED = {  # a package takes its modules along, except those that are listed before it
     "prost.benchmark.runners": "prost.runners",
+    "prost.evaluation.runners": "prost.runners",  # for `from prost.benchmark import runners`
+    "prost.benchmark": "prost.evaluation",
+    "prost.config": "prost.settings_files",
+    "prost.files": "prost.safe_files",
+    "prost.outputs": "prost.output_folder",
+    "prost.results": "prost.run_files",
+    "prost.video.live": "prost.video.realtime",
 }
 
 

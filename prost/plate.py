@@ -6,12 +6,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from prost.files import writing
 from prost.model import camera_fit
 from prost.model.clean import ALIKE, CELLS, clean_picture, distance
 from prost.model.images import find_levels
 from prost.model.schedule import Look
 from prost.model.stretch import SAMPLES, Sampler, View, align, find_views
+from prost.safe_files import writing
 from prost.video.frames import Result
 from prost.video.sinks import write_image
 

@@ -27,7 +27,7 @@ def _one_of(*choices: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Valid settings. ``prost.config.load_settings`` makes them from a preset."""
+    """Valid settings. ``prost.settings_files.load_settings`` makes them from a preset."""
 
     method: str = _one_of("adaptive", "thesis")
     sensitivity: float = _between(0, 1)

@@ -12,12 +12,12 @@ import numpy as np
 
 from prost.backends import choose_backend, fastest_backend
 from prost.backends.interface import Backend
-from prost.config import load_settings
 from prost.errors import InputError, ProstError, SettingsError
 from prost.model.background import Model
 from prost.model.images import checked_image, checked_known
 from prost.model.saving import load_model, save_model
 from prost.settings import Settings
+from prost.settings_files import load_settings
 
 # These shape what has been learned, so they cannot change under a running model.
 _STRUCTURE = ("method", "working_pixels", "largest_cell", "rank", "seed", "batch_frames", "views")

@@ -18,10 +18,10 @@ import cv2
 import numpy as np
 
 from prost import BackgroundSubtractor
-from prost.benchmark.layout import GroundTruth, Video, find_videos
-from prost.benchmark.peers import Peer
-from prost.benchmark.scoring import Counts, count
-from prost.config import preset_names
+from prost.evaluation.layout import GroundTruth, Video, find_videos
+from prost.evaluation.peers import Peer
+from prost.evaluation.scoring import Counts, count
+from prost.settings_files import preset_names
 from prost.threads import limit_threads
 
 PARTS = {

@@ -25,8 +25,8 @@ from benchmark_segment import encode, measure
 
 from prost import BackgroundSubtractor
 from prost.ahead import LookAhead
-from prost.benchmark.layout import GroundTruth, find_videos
-from prost.benchmark.scoring import Counts, count
+from prost.evaluation.layout import GroundTruth, find_videos
+from prost.evaluation.scoring import Counts, count
 from prost.model import ahead
 from prost.pipeline import process
 from prost.threads import limit_threads

@@ -14,8 +14,8 @@ from benchmark_lowrank import header, missed, row, target
 from pyrpca import rpca_pcp_ialm
 from threadpoolctl import threadpool_limits
 
-from prost.benchmark.layout import GroundTruth, find_videos
-from prost.benchmark.scoring import count
+from prost.evaluation.layout import GroundTruth, find_videos
+from prost.evaluation.scoring import count
 from prost.lowrank import grpca
 from prost.video import read_image
 

@@ -26,7 +26,7 @@ from benchmark_accuracy import score_all
 
 from prost import BackgroundSubtractor
 from prost.backends import backend_status
-from prost.benchmark.layout import find_videos
+from prost.evaluation.layout import find_videos
 from prost.threads import limit_threads
 from prost.video import open_source
 

@@ -6,9 +6,9 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prost.config import load_settings, parse_assignment, preset_names, read_config
 from prost.errors import SettingsError
 from prost.settings import Settings
+from prost.settings_files import load_settings, parse_assignment, preset_names, read_config
 
 CLEAN = "# tuned for the café\nrank: 5\nstep_online: 1e-4\nstabilise: false\n"
 NAMES = [field.name for field in dataclasses.fields(Settings)]

@@ -20,20 +20,20 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"cli"},
     {"demo", "preview"},
-    {"benchmark", "live", "recordings"},
-    {"results"},
+    {"evaluation", "live", "recordings"},
+    {"run_files"},
     {"pipeline", "events", "messages", "offline", "series"},
     {"ahead", "plate"},
     {"subtractor", "video"},
     {"model"},
     {"backends"},
-    {"lowrank", "config", "outputs"},
-    {"settings", "files", "runners", "threads"},
+    {"lowrank", "settings_files", "output_folder"},
+    {"settings", "safe_files", "runners", "threads"},
     {"errors", "kernels"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 UNAWARE = {
-    "video": {"model", "backends", "lowrank", "kernels", "settings", "config"},
+    "video": {"model", "backends", "lowrank", "kernels", "settings", "settings_files"},
     "kernels": {"errors"},
 }
 

@@ -7,8 +7,8 @@ import pytest
 
 import prost
 from prost import BackgroundSubtractor
-from prost.benchmark.layout import GroundTruth, find_videos
-from prost.benchmark.scoring import Counts, count
+from prost.evaluation.layout import GroundTruth, find_videos
+from prost.evaluation.scoring import Counts, count
 from tests.scenes import walking
 
 FRAMES = walking(60)

@@ -10,8 +10,8 @@ from prost.backends.cpu import CpuBackend, CpuStages
 from prost.backends.interface import Grid, State, Tuning, Views
 from prost.backends.reference.describe import describe
 from prost.backends.reference.stages import in_planes
-from prost.config import load_settings
 from prost.model.background import Model, convert
+from prost.settings_files import load_settings
 from prost_kernels.constants import CONFIRMED
 from training.pictures import spread
 from training.scenes import SHAPE, Scene, Truth

@@ -18,7 +18,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from prost.backends.reference.network import network, object_logits
-from prost.files import atomic_write
+from prost.safe_files import atomic_write
 from prost_kernels.network import LAYERS, Kind, Output
 from training.samples import INPUT_STEPS, SAMPLES, Samples, sample_scene
 from training.scenes import SHAPE

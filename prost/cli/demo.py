@@ -13,8 +13,8 @@ from prost.cli.options import (
     overwrite_option,
 )
 from prost.cli.terminal import progress_bar, say, stop_on_signal
-from prost.files import write_json
-from prost.outputs import claim_folder
+from prost.output_folder import claim_folder
+from prost.safe_files import write_json
 
 
 @click.command()
@@ -32,7 +32,7 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
     from prost.demo.scene import EMPTY_FRAMES, FRAME_RATE, FRAMES, Scene
     from prost.demo.show import INPUT, PICTURE, VIDEO, SideBySide
     from prost.pipeline import run
-    from prost.results import SUMMARY
+    from prost.run_files import SUMMARY
     from prost.video.sinks import VideoSink
 
     subtractor = model.subtractor()

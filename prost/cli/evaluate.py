@@ -17,8 +17,8 @@ from prost.cli.options import (
 from prost.cli.terminal import interrupt_on_termination, progress_bar, say
 
 if TYPE_CHECKING:
-    from prost.benchmark.methods import Method
-    from prost.benchmark.summary import Row
+    from prost.evaluation.methods import Method
+    from prost.evaluation.summary import Row
 
 PEERS = ("mog2", "knn", "gsoc", "cnt")
 
@@ -74,12 +74,12 @@ def evaluate(
     scores.json, scores.csv and report.html. Without --look-ahead, each mask uses only the frames
     up to its own. Here each video has one thread, unless --threads gives it more.
     """
-    from prost.benchmark.evaluation import CSV, JSON, REPORT, RESULTS, Evaluation
-    from prost.benchmark.layout import absolute, find_videos, select
-    from prost.benchmark.methods import PeerMethod
-    from prost.benchmark.report import write_report
-    from prost.benchmark.summary import summarise, write_scores_csv
-    from prost.files import write_json
+    from prost.evaluation.evaluation import CSV, JSON, REPORT, RESULTS, Evaluation
+    from prost.evaluation.layout import absolute, find_videos, select
+    from prost.evaluation.methods import PeerMethod
+    from prost.evaluation.report import write_report
+    from prost.evaluation.summary import summarise, write_scores_csv
+    from prost.safe_files import write_json
 
     folder = output.absolute()  # workers have working directories of their own
     methods = [
@@ -115,7 +115,7 @@ def evaluate(
 def _main_method(
     model: ModelOptions, masks: Path | None, results: Path, look_ahead: float
 ) -> "Method":
-    from prost.benchmark.methods import MasksMethod, ProstMethod
+    from prost.evaluation.methods import MasksMethod, ProstMethod
 
     if masks is not None:
         if model.preset or model.config or model.assignments:
@@ -135,7 +135,7 @@ def _main_method(
 
 
 def _print(summary: "Row") -> None:
-    from prost.benchmark.tables import comparison_table, metrics_table
+    from prost.evaluation.tables import comparison_table, metrics_table
 
     if summary["videos"]:
         say(f"{metrics_table(summary)}\n")

@@ -99,7 +99,7 @@ def forecast(
     from tqdm import tqdm
 
     from prost.lowrank.forecasting import analyse
-    from prost.outputs import check_folder, claim_folder
+    from prost.output_folder import check_folder, claim_folder
     from prost.series import backtest as backtesting
     from prost.series.reading import read_series
     from prost.series.results import FILES, write_results

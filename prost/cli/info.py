@@ -27,7 +27,7 @@ def info() -> None:
     import av
 
     from prost.backends import backend_status
-    from prost.config import preset_names
+    from prost.settings_files import preset_names
 
     def version(package: str) -> str:
         try:

@@ -187,7 +187,7 @@ def live(
         from prost.live.regions import Regions
         from prost.live.retention import Retention
         from prost.live.session import Session
-        from prost.results import picture_sinks
+        from prost.run_files import picture_sinks
         from prost.video.live_inputs import is_camera, open_live
         from prost.video.realtime import Playback
 

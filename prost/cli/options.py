@@ -62,13 +62,13 @@ class ModelOptions:
 
     def overrides(self) -> dict[str, Any]:
         """What the user set on top of the preset; later wins."""
-        from prost.config import parse_assignment, read_config
+        from prost.settings_files import parse_assignment, read_config
 
         from_file = read_config(self.config) if self.config else {}
         return from_file | dict(map(parse_assignment, self.assignments))
 
     def settings(self) -> "Settings":
-        from prost.config import load_settings
+        from prost.settings_files import load_settings
 
         return load_settings(self.preset or "default", self.overrides())
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from prost.benchmark.scoring import Counts, count
 from prost.demo.scene import EMPTY_FRAMES, FRAME_RATE, Scene
+from prost.evaluation.scoring import Counts, count
 from prost.video import draw
 from prost.video.frames import Result
 from prost.video.sinks import VideoWriter, write_image

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from prost.files import writing
+from prost.safe_files import writing
 from prost.video.copying import CopyWriter, can_copy
 from prost.video.draw import Display
 from prost.video.frames import Result

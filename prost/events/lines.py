@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from prost.files import PARTIAL_SUFFIX, csv_line, writing
+from prost.safe_files import PARTIAL_SUFFIX, csv_line, writing
 
 
 class LineFile:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-# Patterns for `prost.outputs.claim_folder`.
+# Patterns for `prost.output_folder.claim_folder`.
 SCENE_FILES = (
     "boxes.jsonl",
     "boxes.csv",

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from prost.files import write_text
+from prost.safe_files import write_text
 
 PAGE = "events.html"
 _PLAYABLE = (".mp4", ".m4v", ".mov", ".mkv", ".webm")  # what a browser can open at a given time

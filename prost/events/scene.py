@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from prost.errors import OutputError
 from prost.events.options import Recording
-from prost.files import writing
+from prost.safe_files import writing
 
 if TYPE_CHECKING:
     import numpy as np

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prost.events.clips import ClipRecorder
 from prost.events.lines import LineFile
-from prost.files import write_bytes, writing
+from prost.safe_files import write_bytes, writing
 
 
 class Store:

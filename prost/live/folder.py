@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from prost.errors import OutputError
-from prost.files import PARTIAL_SUFFIX, writing
 from prost.live.journal import LOG
 from prost.live.progress import CHECKPOINT, Progress
-from prost.outputs import claim_folder, record_claim, results_in
-from prost.results import FILES, SUMMARY
+from prost.output_folder import claim_folder, record_claim, results_in
+from prost.run_files import FILES, SUMMARY
+from prost.safe_files import PARTIAL_SUFFIX, writing
 
 MODEL = ".prost-model.npz"  # for --resume, unless --save-model names a file
 # Not the regions that were drawn: they are the user's work, and outlast --overwrite.

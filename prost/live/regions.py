@@ -10,7 +10,7 @@ import numpy as np
 
 from prost.errors import InputError, SettingsError
 from prost.events.roi import Roi
-from prost.files import atomic_write
+from prost.safe_files import atomic_write
 
 KINDS = ("roi", "exclude")  # each is an option, and with .json the file that it can read
 MAX_POINTS = 10_000

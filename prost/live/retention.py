@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from prost.files import PARTIAL_SUFFIX
+from prost.safe_files import PARTIAL_SUFFIX
 
 _NUMBER = "(?:[0-9]{6}|[1-9][0-9]{6,})"
 # Each subfolder, and the exact names that a live run gives there.

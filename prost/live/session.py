@@ -12,7 +12,6 @@ from prost import __version__, pipeline
 from prost.errors import OutputError, SettingsError
 from prost.events.recorder import SceneRecorder
 from prost.events.roi import Roi
-from prost.files import write_bytes, write_json, writing
 from prost.live.figures import Figures
 from prost.live.fitting import fitted_frames, later
 from prost.live.gallery import Gallery, small_jpeg
@@ -23,7 +22,8 @@ from prost.live.regions import KINDS, Regions
 from prost.live.store import LiveStore
 from prost.live.upkeep import Upkeep
 from prost.messages.messenger import Messenger
-from prost.results import SUMMARY
+from prost.run_files import SUMMARY
+from prost.safe_files import write_bytes, write_json, writing
 from prost.video.frames import Result, Sink
 from prost.video.realtime import LiveSource, Playback
 

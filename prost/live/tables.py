@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from prost.errors import OutputError
-from prost.files import atomic_write, csv_line, writing
+from prost.safe_files import atomic_write, csv_line, writing
 
 MAX_HELD_BYTES = 4 * 2**20
 _TAIL_BYTES = 2**18

@@ -5,11 +5,11 @@ import threading
 from collections.abc import Callable
 from time import monotonic
 
-from prost.files import write_text, writing
 from prost.live.journal import Journal, Record
 from prost.live.progress import CHECKPOINT
 from prost.live.retention import Retention
 from prost.live.store import LiveStore
+from prost.safe_files import write_text, writing
 
 TICK_SECONDS = 1.0
 _LONGEST_SHARE = 0.02  # of the time, for looking through a folder with very many files

@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from prost.backends.interface import Backend, Levels, State, state_shapes
-from prost.config import load_settings
 from prost.errors import InputError
-from prost.files import atomic_write
 from prost.model import start
 from prost.model.background import Model, convert
 from prost.model.clock import Clock
 from prost.model.images import KINDS, MAX_SIDE
 from prost.model.memory import MOST_VIEWS, PLANES, View
 from prost.model.schedule import Look
+from prost.safe_files import atomic_write
 from prost.settings import Settings
+from prost.settings_files import load_settings
 from prost_kernels.constants import RUN
 
 FORMAT = "prost-model"

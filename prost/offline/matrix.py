@@ -8,11 +8,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from prost.errors import InputError
-from prost.files import atomic_write, writing
 from prost.lowrank.arrays import checked_array
 from prost.lowrank.points import typical_length
 from prost.offline.models import COPIES, Model
 from prost.offline.record import Record
+from prost.safe_files import atomic_write, writing
 from prost.video.source import cannot_read
 
 _BLOCK_ENTRIES = 2**16

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from prost.files import atomic_write, write_csv
 from prost.offline.models import Model
+from prost.safe_files import atomic_write, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,12 +13,12 @@ import numpy as np
 
 from prost import __version__
 from prost.errors import InputError, OutputError, ProstError
-from prost.files import write_json
 from prost.offline.footage import ArrayFrames, Footage
 from prost.offline.matrix import Matrix, map_array
 from prost.offline.models import COPIES, DEFAULT_RANKS, Model, fit_model
 from prost.offline.record import Record, write_array
-from prost.outputs import check_folder, claim_folder
+from prost.output_folder import check_folder, claim_folder
+from prost.safe_files import write_json
 from prost.video import open_source
 
 SUMMARY = "summary.json"

@@ -16,10 +16,10 @@ from prost.errors import OutputError, ProstError
 from prost.events.lines import LineFile
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import EVENT_COLUMNS
-from prost.files import writing
-from prost.outputs import check_folder, claim_folder, is_claimed_with
+from prost.output_folder import check_folder, claim_folder, is_claimed_with
 from prost.recordings.job import Job, Observer, read_summary
-from prost.results import FILES, folder_names
+from prost.run_files import FILES, folder_names
+from prost.safe_files import writing
 from prost.threads import limit_threads, thread_limit
 
 INDEX_FILES = ("events.csv", "events.jsonl", PAGE)

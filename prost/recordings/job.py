@@ -20,10 +20,10 @@ from prost.errors import InputError, OutputError, ProstError
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import SceneRecorder
 from prost.events.scene import SceneOptions
-from prost.files import write_json
-from prost.outputs import check_folder, claim_folder, is_claimed_with
+from prost.output_folder import check_folder, claim_folder, is_claimed_with
 from prost.recordings.scan import choose_scan
-from prost.results import FILES, SUMMARY, Summary, picture_sinks
+from prost.run_files import FILES, SUMMARY, Summary, picture_sinks
+from prost.safe_files import write_json
 from prost.subtractor import BackgroundSubtractor
 from prost.video import open_source
 from prost.video.frames import Result

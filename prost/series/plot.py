@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from prost.files import atomic_write
 from prost.lowrank.forecasting import Analysis
+from prost.safe_files import atomic_write
 from prost.series.backtest import Backtest
 from prost.series.reading import Series
 

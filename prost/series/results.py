@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from prost.files import write_csv, write_json
 from prost.lowrank.forecasting import Analysis
+from prost.safe_files import write_csv, write_json
 from prost.series.backtest import Backtest
 from prost.series.plot import write_plot
 from prost.series.reading import Series

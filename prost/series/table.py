@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from prost.errors import InputError
-from prost.files import unicode_encoding
+from prost.safe_files import unicode_encoding
 
 MAX_BYTES = 64 * 2**20
 MAX_ROWS = 2_000_000

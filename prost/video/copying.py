@@ -8,7 +8,7 @@ from pathlib import Path
 
 import av
 
-from prost.files import PARTIAL_SUFFIX
+from prost.safe_files import PARTIAL_SUFFIX
 from prost.video.packets import Packet, Track
 from prost.video.pyav import add_stream_like
 from prost.video.sinks import TICKS, cannot_write_video

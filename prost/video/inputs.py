@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from prost.errors import InputError
-from prost.outputs import results_in
+from prost.output_folder import results_in
 from prost.video.images import (
     IMAGE_SUFFIXES,
     ImageFiles,

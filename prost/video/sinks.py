@@ -12,7 +12,7 @@ import numpy as np
 from isal import isal_zlib
 
 from prost.errors import OutputError
-from prost.files import PARTIAL_SUFFIX, write_bytes, writing
+from prost.safe_files import PARTIAL_SUFFIX, write_bytes, writing
 from prost.threads import thread_limit
 from prost.video.draw import Display
 from prost.video.frames import Result

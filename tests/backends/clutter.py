@@ -16,12 +16,12 @@ from prost.backends.reference.describe import describe
 from prost.backends.reference.geometry import shrink
 from prost.backends.reference.network import network
 from prost.backends.reference.stages import in_planes
-from prost.config import load_settings
 from prost.model import start
 from prost.model.background import convert
 from prost.model.images import find_levels
 from prost.model.schedule import Look, tune
 from prost.model.weights import mirrored
+from prost.settings_files import load_settings
 from prost_kernels.network import LAYERS
 
 GRID = Grid(110, 149, 3)  # 37x50 cells, cut short on both sides, in blocks that are cut short too

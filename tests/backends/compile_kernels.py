@@ -17,8 +17,8 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 from prost.backends import cuda
-from prost.config import load_settings, preset_names
 from prost.model.background import Model
+from prost.settings_files import load_settings, preset_names
 
 
 def resources(compiled):

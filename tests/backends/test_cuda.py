@@ -11,8 +11,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from prost.backends.cpu import CpuBackend
 from prost.backends.interface import Grid
-from prost.config import load_settings, preset_names
 from prost.model.background import Model, convert
+from prost.settings_files import load_settings, preset_names
 from prost_kernels.records import Report
 from tests.backends.clutter import assert_agree, clutter, make_stages, outcome, send
 

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from prost import runners, task
-from prost.benchmark.methods import ProstMethod
+from prost.evaluation.methods import ProstMethod
 from prost.video import read_image
-from tests.benchmark.synthetic import (
+from tests.evaluation.synthetic import (
     HEIGHT,
     SIDE,
     WIDTH,

@@ -8,7 +8,7 @@ import cv2
 import pytest
 from click.testing import CliRunner
 
-from prost import files
+from prost import safe_files
 from prost.cli import main
 from prost.events.activity import ActivityTable
 from prost.events.lines import LineFile
@@ -106,7 +106,7 @@ def test_a_full_disk_is_an_error_and_leaves_no_summary(source, monkeypatch):
     assert result.exit_code == 1
     assert "forecast.png: cannot write: No space left" in result.stderr
     names = {path.name for path in (source.parent / "out").iterdir()}
-    assert not names & {"summary.json", "forecast.png", "forecast.png" + files.PARTIAL_SUFFIX}
+    assert not names & {"summary.json", "forecast.png", "forecast.png" + safe_files.PARTIAL_SUFFIX}
 
 
 @pytest.mark.parametrize(

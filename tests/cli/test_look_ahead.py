@@ -15,9 +15,9 @@ from prost.errors import InputError
 from prost.pipeline import process
 from prost.video import read_image
 from prost.video.frames import Frame
-from tests.benchmark.synthetic import evaluate, make_video, read_scores
 from tests.cli.test_evaluate import thread_limits  # noqa: F401
 from tests.cli.test_segment import in_empty_folder, segment, summary, write_frames  # noqa: F401
+from tests.evaluation.synthetic import evaluate, make_video, read_scores
 from tests.scenes import box, painted, shoot, texture
 from tests.video.clips import write_video
 

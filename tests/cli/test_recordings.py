@@ -16,8 +16,8 @@ import pytest
 
 from prost import runners
 from prost.recordings.batch import Task
-from tests.benchmark.test_runners import LOOPBACK, started, wait_for
 from tests.cli.test_segment import COMMAND, names, posix_only, segment, summary
+from tests.evaluation.test_runners import LOOPBACK, started, wait_for
 from tests.events.test_tracks import crossing, film
 from tests.video.clips import play, write_video
 

@@ -12,7 +12,7 @@ from prost.events import motion
 from prost.events.boxes import Box, find_boxes
 from prost.events.options import SCENE_FILES, Area, Recording
 from prost.events.recorder import SceneRecorder
-from prost.outputs import claim_folder, results_in
+from prost.output_folder import claim_folder, results_in
 from prost.video.frames import Result
 
 EVERYTHING = {"boxes": True, "events": True, "clips": True, "activity": True, "any_motion": True}

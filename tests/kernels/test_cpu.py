@@ -12,13 +12,13 @@ import pytest
 import prost
 from prost.backends.cpu import CpuBackend
 from prost.backends.interface import Grid, Levels
-from prost.config import load_settings
 from prost.lowrank.grassmann import orthonormalise, principal_angles, project, rank_one_geodesic
 from prost.lowrank.loss import loss
 from prost.model import start
 from prost.model.background import convert
 from prost.model.schedule import Look, tune
 from prost.model.weights import mirrored, shipped_weights
+from prost.settings_files import load_settings
 from prost_kernels.cpu import jit, lanes, learning, network, resample, subspace
 from tests.scenes import walking
 

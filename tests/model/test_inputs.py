@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import prost
-from prost.config import load_settings
 from prost.errors import InputError
 from prost.model import weights
+from prost.settings_files import load_settings
 from tests.scenes import BLUE, box, painted, shoot, texture, walking
 
 BACKDROP, KNOWN = texture(), box(31, 41, 33, 27)

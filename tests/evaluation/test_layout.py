@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from prost.benchmark.layout import GroundTruth, Video, find_videos, numbered_files, select
 from prost.errors import InputError, SettingsError
-from tests.benchmark.synthetic import HEIGHT, WIDTH, make_video, save, square
+from prost.evaluation.layout import GroundTruth, Video, find_videos, numbered_files, select
+from tests.evaluation.synthetic import HEIGHT, WIDTH, make_video, save, square
 
 
 @pytest.fixture

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from prost import runners
-from prost.benchmark.layout import Video
-from prost.benchmark.methods import MasksMethod, Method
-from prost.benchmark.scorer import VideoScore
-from prost.benchmark.task import Task
 from prost.errors import InputError, OutputError
-from prost.files import writing
-from prost.outputs import claim_folder
+from prost.evaluation.layout import Video
+from prost.evaluation.methods import MasksMethod, Method
+from prost.evaluation.scorer import VideoScore
+from prost.evaluation.task import Task
+from prost.output_folder import claim_folder
+from prost.safe_files import writing
 
 RESULTS = "results"
 JSON, CSV, REPORT = SUMMARIES = "scores.json", "scores.csv", "report.html"

@@ -3,10 +3,10 @@ import base64
 import cv2
 import numpy as np
 
-from prost.benchmark.layout import Video
-from prost.benchmark.pictures import COLOURS
-from prost.benchmark.scorer import Scorer
-from tests.benchmark.synthetic import SIDE, make_video, square
+from prost.evaluation.layout import Video
+from prost.evaluation.pictures import COLOURS
+from prost.evaluation.scorer import Scorer
+from tests.evaluation.synthetic import SIDE, make_video, square
 
 
 def score(tmp_path, masks):

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from prost.benchmark.summary import Row
+from prost.evaluation.summary import Row
 
 UNDEFINED = "n/a"
 _COLUMNS = (  # heading, key, format

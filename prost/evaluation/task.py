@@ -11,13 +11,13 @@ from time import monotonic
 from typing import Any
 
 import prost
-from prost.benchmark.layout import Video, numbered_files
-from prost.benchmark.methods import Method, ProstMethod
-from prost.benchmark.pictures import WorstFrame
-from prost.benchmark.scorer import VideoScore
-from prost.benchmark.scoring import Counts
-from prost.files import write_json, writing
+from prost.evaluation.layout import Video, numbered_files
+from prost.evaluation.methods import Method, ProstMethod
+from prost.evaluation.pictures import WorstFrame
+from prost.evaluation.scorer import VideoScore
+from prost.evaluation.scoring import Counts
 from prost.runners import check_worker
+from prost.safe_files import write_json, writing
 from prost.threads import limit_threads, thread_limit
 
 _PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from prost.benchmark.layout import Video
-from prost.benchmark.scoring import MOVING, count, is_scored
 from prost.errors import InputError
+from prost.evaluation.layout import Video
+from prost.evaluation.scoring import MOVING, count, is_scored
 from prost.video.draw import to_display
 from prost.video.images import read_image
 

@@ -4,19 +4,19 @@ from pathlib import Path
 
 import jinja2
 
-from prost.benchmark import tables
-from prost.benchmark.evaluation import Evaluation
-from prost.benchmark.pictures import COLOURS
-from prost.benchmark.scorer import VideoScore
-from prost.benchmark.summary import Row
-from prost.files import write_text
+from prost.evaluation import tables
+from prost.evaluation.evaluation import Evaluation
+from prost.evaluation.pictures import COLOURS
+from prost.evaluation.scorer import VideoScore
+from prost.evaluation.summary import Row
+from prost.safe_files import write_text
 
 PLOT_WIDTH, PLOT_HEIGHT = 1000, 120
 
 
 def write_report(path: Path, evaluation: Evaluation, summary: Row) -> None:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("prost.benchmark", "."),
+        loader=jinja2.PackageLoader("prost.evaluation", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from prost.benchmark.scoring import LABELS, METRICS, Counts, average, count
+from prost.evaluation.scoring import LABELS, METRICS, Counts, average, count
 
 masks = arrays(np.uint8, (6, 7), elements=st.sampled_from([0, 1, 127, 254, 255]), fill=st.nothing())
 label_images = arrays(np.uint8, (6, 7), elements=st.sampled_from([*LABELS, 51]), fill=st.nothing())

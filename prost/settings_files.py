@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from prost.errors import SettingsError
-from prost.files import unicode_encoding
+from prost.safe_files import unicode_encoding
 from prost.settings import Settings, checked, nearest
 
 MAX_CONFIG_BYTES = 64 * 1024

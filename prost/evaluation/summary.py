@@ -8,12 +8,12 @@ from statistics import harmonic_mean
 from typing import Any
 
 import prost
-from prost.benchmark.evaluation import RESULTS, Evaluation
-from prost.benchmark.layout import Video
-from prost.benchmark.methods import MasksMethod, Method, ProstMethod
-from prost.benchmark.scorer import VideoScore
-from prost.benchmark.scoring import METRICS, Counts, average
-from prost.files import write_csv
+from prost.evaluation.evaluation import RESULTS, Evaluation
+from prost.evaluation.layout import Video
+from prost.evaluation.methods import MasksMethod, Method, ProstMethod
+from prost.evaluation.scorer import VideoScore
+from prost.evaluation.scoring import METRICS, Counts, average
+from prost.safe_files import write_csv
 
 Row = dict[str, Any]
 

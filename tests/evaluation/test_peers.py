@@ -2,9 +2,9 @@ import cv2
 import numpy as np
 import pytest
 
-from prost.benchmark.peers import Peer
-from prost.benchmark.scoring import count
 from prost.errors import BackendError
+from prost.evaluation.peers import Peer
+from prost.evaluation.scoring import count
 
 needs_contrib = pytest.mark.skipif(
     not hasattr(cv2, "bgsegm"), reason="needs OpenCV's contrib build"

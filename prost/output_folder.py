@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from prost.errors import OutputError
-from prost.files import PARTIAL_SUFFIX, write_text, writing
+from prost.safe_files import PARTIAL_SUFFIX, write_text, writing
 
 # Holds the patterns of the last claim, so that one command can replace the results of another.
 RECORD = ".prost-outputs"

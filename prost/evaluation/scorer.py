@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from prost.benchmark.layout import GroundTruth, Video
-from prost.benchmark.pictures import WorstFrame, worst_frame
-from prost.benchmark.scoring import LABELS, MOVING, Counts, count
 from prost.errors import InputError
+from prost.evaluation.layout import GroundTruth, Video
+from prost.evaluation.pictures import WorstFrame, worst_frame
+from prost.evaluation.scoring import LABELS, MOVING, Counts, count
 from prost.video.frames import Result
 
 WINDOWS = 120  # points on the line of F over time

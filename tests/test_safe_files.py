@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from prost.files import atomic_write, write_csv
+from prost.safe_files import atomic_write, write_csv
 
 
 def test_failed_write_keeps_the_old_file(tmp_path):

@@ -11,11 +11,11 @@ import cv2
 
 from prost import pipeline
 from prost.ahead import LookAhead
-from prost.benchmark.layout import Video, numbered_files
-from prost.benchmark.peers import Peer
-from prost.benchmark.scorer import Scorer, VideoScore
-from prost.benchmark.scoring import is_scored
 from prost.errors import InputError
+from prost.evaluation.layout import Video, numbered_files
+from prost.evaluation.peers import Peer
+from prost.evaluation.scorer import Scorer, VideoScore
+from prost.evaluation.scoring import is_scored
 from prost.settings import Settings
 from prost.video.frames import Sink
 from prost.video.images import read_image

@@ -1,7 +1,7 @@
 import pytest
 
 from prost.errors import OutputError
-from prost.outputs import RECORD, claim_folder
+from prost.output_folder import RECORD, claim_folder
 
 PATTERNS = ("summary.json", "masks/bin######.png")
 

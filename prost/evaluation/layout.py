@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from prost.benchmark.scoring import OUTSIDE
 from prost.errors import InputError, SettingsError
+from prost.evaluation.scoring import OUTSIDE
 from prost.settings import nearest
 from prost.video.frames import Frame
 from prost.video.images import ImageFiles, list_files, read_image

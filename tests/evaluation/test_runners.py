@@ -14,7 +14,7 @@ import pytest
 
 from prost import runners
 from prost.errors import ProstError
-from tests.benchmark.synthetic import counts, make_video, read_scores
+from tests.evaluation.synthetic import counts, make_video, read_scores
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals and process groups")
 
