@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from prost import runners, task
+from prost import runners
+from prost.evaluation import task
 from prost.evaluation.methods import ProstMethod
 from prost.video import read_image
 from tests.evaluation.synthetic import (
