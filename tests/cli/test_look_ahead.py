@@ -3,6 +3,8 @@
 import csv
 import os
 import signal
+import subprocess
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -72,6 +74,21 @@ def test_what_stays_causal(options):
     segment("a", "-o", "out", "--write", "masks", *options.split())
     assert not first_mask().any()
     assert (summary()["causal"], summary()["look_ahead"]["seconds"]) == (True, 0)
+
+
+def test_a_pipe_stays_causal():
+    stream = write_video(Path("a.ts"), IMAGES).read_bytes()
+    command = [sys.executable, "-m", "prost", "segment", "-", "-o", "out", "--write", "none"]
+    subprocess.run(command, input=stream, check=True)
+    assert (summary()["frames"], summary()["causal"]) == (30, True)
+
+
+def test_damage_in_the_stretch_is_reported_once():
+    write_frames("a", IMAGES[:10])
+    Path("a/4.png").write_bytes(b"broken")
+    segment("a", "-o", "out", "--write", "masks", status=1)
+    assert (summary()["status"], len(summary()["warnings"])) == ("damaged", 1)
+    assert is_right(first_mask(), TRUTHS[0])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
