@@ -112,6 +112,7 @@ def outcome(backend, case, stages=None):
     mask, report = send(stages, case, state)
     arrays = {"frame": stages.frame, **state._asdict()}
     found = {name: backend.download(array).copy() for name, array in arrays.items()}
+    found["learned"] = found["mean"] - case.state.mean  # small beside the mean itself
     return found | {"mask": mask, "report": np.array(report)}
 
 
@@ -123,6 +124,6 @@ def assert_agree(found, expected, tipped=0.002):
         size = np.abs(values.astype(float))
         allowed = 1e-3 * (size + size.sum() / max(size.size, 1)) + 1e-7
         # The detail is rounded from numbers that often end in a half, and the gradient magnifies.
-        allowed += {"detail": 1, "report": 1e-4, "gradient": 1e-4}.get(name, 0)
+        allowed += {"detail": 1, "report": 1e-4, "gradient": 1e-4, "learned": 1e-5}.get(name, 0)
         close = np.abs(other.astype(float) - values) <= allowed
         assert (~close).sum() <= tipped * close.size, name

@@ -181,3 +181,12 @@ def test_a_tensor_gives_a_tensor_on_its_device(pair, device):
     tensor = torch.from_numpy(frames[0]).to(device)
     mask = apply_both(cpu, twin, tensor)
     assert (mask.device, mask.dtype) == (tensor.device, torch.uint8) and mask.any()
+
+
+def test_a_camera_that_moves(pair):
+    cpu, twin, frames = pair
+    for one in cpu, twin:
+        one.configure(camera="moving")
+    for right, frame in zip((4, 8), frames, strict=False):
+        mask = apply_both(cpu, twin, scenes.shifted(frame, right, -3))
+    assert mask.any() and abs(twin._model.camera.transform[0, 2]) > 1
