@@ -201,7 +201,7 @@ def _lay_out(inputs: Tensor, views: Views) -> tuple[list[Buffers], list[list[int
             rows, columns = cdiv(rows, 2), cdiv(columns, 2)
         target = inputs.new_zeros(len(views), layer.outputs, rows, columns)
         layers.append(Buffers(inputs.new_tensor(np.stack(matrices)), source, added, target))
-        shape = Shape(*layer, source.shape[2], source.shape[3], rows, columns)
+        shape = Shape._make([*layer, *source.shape[2:], rows, columns])
         table.append([*(array.data_ptr() for array in layers[-1]), *shape])
         source = target
     return layers, table
