@@ -28,10 +28,12 @@ def python(*arguments):
 
 
 @pytest.fixture(scope="module")
-def compilations():
+def compilations(request):
+    specs = (item.callspec for item in request.session.items if hasattr(item, "callspec"))
+    selected = [spec.params["capability"] for spec in specs if "capability" in spec.params]
     with ThreadPoolExecutor(2) as pool:
         module = "tests.backends.compile_kernels"
-        yield {c: pool.submit(python, "-m", module, str(c)) for c in CAPABILITIES}
+        yield {c: pool.submit(python, "-m", module, str(c)) for c in selected}
 
 
 @pytest.mark.parametrize("capability", CAPABILITIES, ids="sm_{}".format)
