@@ -25,6 +25,7 @@ class CpuBackend:
 class CpuStages:
     def __init__(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> None:
         self._work = make_scratch(grid.rows, grid.columns, grid.factor, rank, runs, views)
+        self._line = zeros(4 * grid.width)
         self.frame, self._hinted = self._work.frame, True
 
     def shrink(self, image: Array, levels: Levels) -> None:
@@ -32,7 +33,9 @@ class CpuStages:
         # Always read-only, or Numba would compile the kernels that take it twice.
         self._image = (image if self._tensor is None else image.cpu().numpy()).view()
         self._image.flags.writeable = False
-        resample.shrink(self._image, self._work, levels.low, levels.span)
+        narrow = self._image.itemsize == 1 and self._work.factor <= 256  # and so twice as fast
+        sums = self._line.view(np.uint16) if narrow else self._line
+        resample.shrink(self._image, self._work, levels.low, levels.span, sums)
 
     def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
         if hints is not None:

@@ -155,7 +155,7 @@ def test_compiling_is_announced_once_and_cached(tmp_path):
         "import logging, numpy; logging.basicConfig(level='INFO')\n"
         "from prost_kernels.cpu import resample, scratch\n"
         "work = scratch.make_scratch(2, 2, 1, 0, numpy.zeros(1, 'i4'), [[numpy.zeros((4, 1))]])\n"
-        "resample.shrink(numpy.zeros((2, 2, 3), 'u1'), work, 0.0, 1.0)"
+        "resample.shrink(numpy.zeros((2, 2, 3), 'u1'), work, 0.0, 1.0, numpy.zeros(6, 'u2'))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (

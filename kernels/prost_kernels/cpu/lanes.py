@@ -20,7 +20,7 @@ from prost_kernels.cpu.jit import helper
 Lanes: TypeAlias = Any
 WIDTH = 8
 MARGIN = 6 * WIDTH
-_FAST = ("reassoc", "contract", "nnan", "ninf", "nsz", "arcp")
+_FAST = ("reassoc", "contract", "nnan", "ninf", "nsz")
 _VECTOR, _WHOLE = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 
 

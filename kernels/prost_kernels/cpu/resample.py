@@ -4,26 +4,35 @@ import numpy as np
 
 from prost_kernels import constants as k
 from prost_kernels.cpu.jit import f32, helper, kernel
-from prost_kernels.cpu.lanes import WIDTH, clip, larger, load, smaller, spread, store, total
+from prost_kernels.cpu.lanes import WIDTH, clip, larger, load, smaller, store, total
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.records import State, Tuning
 
 
 @kernel
-def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
-    """Average ``image`` (height, width, 1, 3 or 4) into the frame."""
+def shrink(
+    image: np.ndarray, work: Scratch, low: float, span: float, line_sums: np.ndarray
+) -> None:
+    """Average ``image`` (height, width, 1, 3 or 4) into the frame.
+
+    ``line_sums`` has room for a row of it, in a type that holds the sum of ``factor`` rows.
+    """
     height, width, channels = image.shape
     lines, factor, columns = image.reshape(height, width * channels), work.factor, work.columns
     stride, down, across = factor * channels, work.lines[0], work.lines[1]
     for y in range(work.rows):
         top, bottom = y * factor, min(height, (y + 1) * factor)
-        for i in range(0, columns * stride, WIDTH):
-            store(down, i, spread(0), WIDTH)
-        for row in range(top, bottom, 2):
-            line, below = lines[row], lines[min(row + 1, bottom - 1)]
-            second = f32(row + 1 < bottom)
+        line = lines[top]
+        for i in range(line.size):
+            line_sums[i] = line[i]
+        for row in range(top + 1, bottom):
+            line = lines[row]
             for i in range(line.size):
-                down[i] += f32(line[i]) + second * f32(below[i])
+                line_sums[i] += line[i]
+        for i in range(line.size):
+            down[i] = line_sums[i]
+        for i in range(line.size, columns * stride):
+            down[i] = 0
         # Summing at every position and picking afterwards vectorises; summing each cell does not.
         scale = 1 / (span * (bottom - top) * factor)
         for i in range(0, columns * stride - stride + channels, WIDTH):

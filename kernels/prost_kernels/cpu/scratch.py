@@ -11,6 +11,7 @@ from prost_kernels.network import LAYERS, Kind
 from prost_kernels.records import Report
 
 WIDE = 3 * WIDTH  # a convolution makes four outputs of this width, in twelve of sixteen registers
+TILE = 512  # values whose part of the basis stays in the first-level cache
 BAND = 4  # rows of half size that go through the first layer together, while they are in the cache
 
 Step = np.dtype(
@@ -44,6 +45,7 @@ class Scratch(NamedTuple):
     sample: np.ndarray  # a row for each unknown, then the target, the trust and the weights
     system: np.ndarray
     nodes: np.ndarray  # of the field, with a border: weight, weighted gain, and two of the field
+    tile: np.ndarray
     inside: np.ndarray
     # The network's
     steps: np.ndarray
@@ -88,7 +90,8 @@ def make_scratch(
         sample=zeros(unknowns + 3, sampled),
         system=np.zeros((unknowns, unknowns + 1)),
         nodes=zeros(4, math.ceil(rows / k.BLOCK) + 2, math.ceil(columns / k.BLOCK) + 2),
-        inside=zeros(rank, WIDTH),
+        tile=zeros(3, TILE),
+        inside=zeros(rank),
         steps=steps,
         taps=taps,
         weights=np.stack(weights),

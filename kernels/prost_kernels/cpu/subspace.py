@@ -11,9 +11,9 @@ import numpy as np
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
 from prost_kernels.cpu.field import fit_field
-from prost_kernels.cpu.jit import helper, kernel
+from prost_kernels.cpu.jit import f32, helper, kernel
 from prost_kernels.cpu.lanes import WIDTH, larger, load, load_one, power, smaller, store, total
-from prost_kernels.cpu.scratch import Scratch
+from prost_kernels.cpu.scratch import TILE, Scratch
 from prost_kernels.records import State, Tuning
 
 
@@ -31,42 +31,59 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
     inside, along = work.inside, 0.0
     for j in range(rank):
         along += coordinates[j] * turn[0, j]
-        store(inside, j * WIDTH, lanes.spread(0), WIDTH)
+        inside[j] = 0
     squares = curvature = lanes.spread(0)
     exponent, due, offset = tuning.p / 2 - 1, turn[2, 0], coordinates[rank + 3]
+    change, fit, slopes = work.tile[0], work.tile[1], work.tile[2]
     for channel in range(3):
         gain, diagonal = 1 + coordinates[rank + channel], min(3 * channel, 5) * cells
-        for cell in range(0, cells, WIDTH):
-            at, count = channel * cells + cell, cells - cell
-            mean, frame = load(state.mean, at), load(work.frame, at)
-            change = due * load(state.gradient, at)
-            fitted = gain * mean * (1.0 + load(state.field, cell)) + offset
+        for cell in range(0, cells, TILE):
+            at, count = channel * cells + cell, min(TILE, cells - cell)
+            for i in range(0, count, WIDTH):
+                lit = load(state.mean, at + i) * (1.0 + load(state.field, cell + i))
+                store(fit, i, gain * lit + offset, WIDTH)
+                store(change, i, due * load(state.gradient, at + i), WIDTH)
+            for j in range(0, rank, 2):  # two rows a pass halve the loads and stores
+                other, both = min(j + 1, rank - 1), f32(j + 1 < rank)
+                turn_u, y_u = turn[1, j], coordinates[j]
+                turn_v, y_v = both * turn[1, other], both * coordinates[other]
+                for i in range(0, count, WIDTH):
+                    u, v = (
+                        load(basis, 3 * cells * j + at + i),
+                        load(basis, 3 * cells * other + at + i),
+                    )
+                    store(change, i, load(change, i) + u * turn_u + v * turn_v, WIDTH)
+                    store(fit, i, load(fit, i) + u * y_u + v * y_v, WIDTH)
+            for i in range(0, count, WIDTH):
+                frame, fitted = load(work.frame, at + i), load(fit, i) + along * load(change, i)
+                white = load(state.mean, at + i) > tuning.white - k.CLIPPED
+                fitted += white * larger(frame - fitted, 0.0)
+                fitted = smaller(larger(fitted, tuning.black), tuning.white)
+                store(state.background, at + i, fitted, count - i)
+                residual = frame - fitted
+                square = residual * residual
+                usual = k.GATE * (
+                    load(state.covariance, diagonal + cell + i) + tuning.least_variance
+                )
+                weight = larger(load(state.free, cell + i), tuning.foreground_weight) * tuning.p
+                weight *= power(square + tuning.mu, exponent) * (usual / (usual + square))
+                if count - i < WIDTH:  # so that the lanes beyond the end add and change nothing
+                    live = lanes.lane_numbers() < count - i
+                    weight *= live
+                    store(change, i, load(change, i) * live, WIDTH)
+                slope = weight * residual
+                store(slopes, i, slope, WIDTH)
+                store(state.gradient, at + i, slope, count - i)
+                squares += slope * slope
+                curvature += weight * slope * slope
             for j in range(rank):
-                row = load(basis, 3 * cells * j + at)
-                change += row * load_one(turn, rank + j)
-                fitted += row * load_one(coordinates, j)
-            fitted += along * change
-            fitted += (mean > tuning.white - k.CLIPPED) * larger(frame - fitted, 0.0)
-            fitted = smaller(larger(fitted, tuning.black), tuning.white)
-            store(state.background, at, fitted, count)
-
-            residual = frame - fitted
-            square = residual * residual
-            usual = k.GATE * (load(state.covariance, diagonal + cell) + tuning.least_variance)
-            weight = larger(load(state.free, cell), tuning.foreground_weight) * tuning.p
-            weight *= power(square + tuning.mu, exponent) * usual / (usual + square)
-            if count < WIDTH:
-                weight *= lanes.lane_numbers() < count
-            slope = weight * residual
-            store(state.gradient, at, slope, count)
-            squares += slope * slope
-            curvature += weight * slope * slope
-            for j in range(rank):
-                row = load(basis, 3 * cells * j + at) + change * load_one(turn, j)
-                store(basis, 3 * cells * j + at, row, count)
-                store(inside, j * WIDTH, load(inside, j * WIDTH) + row * slope, WIDTH)
-    for j in range(rank):
-        inside[j, 0] = total(load(inside, j * WIDTH))
+                share, first = turn[0, j], 3 * cells * j + at
+                product = spare = lanes.spread(0)
+                for i in range(0, count, WIDTH):
+                    row = load(basis, first + i) + load(change, i) * share
+                    store(basis, first + i, row, WIDTH)
+                    product, spare = spare, product + row * load(slopes, i)  # two chains of sums
+                inside[j] += total(product + spare)
     _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
 
 
@@ -112,11 +129,12 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
             store(sample, weights + i, load(sample, trust + i) * robust, WIDTH)
         for j in range(size):
             for other in range(j, size + 1):
-                row, product = other * count if other < size else target, lanes.spread(0)
+                row = other * count if other < size else target
+                product = spare = lanes.spread(0)
                 for i in range(0, count, WIDTH):
                     weighted = load(sample, j * count + i) * load(sample, weights + i)
-                    product += weighted * load(sample, row + i)
-                system[j, other] = total(product)
+                    product, spare = spare, product + weighted * load(sample, row + i)
+                system[j, other] = total(product + spare)
                 system[min(other, size - 1), j] = system[j, min(other, size - 1)]
             if j == rank + 3:
                 system[j, j] *= 1 + k.OFFSET_PRIOR
@@ -147,7 +165,7 @@ def _plan_turn(
 ) -> None:
     outside, length = np.float64(squares), 0.0
     for j in range(len(inside)):
-        outside -= inside[j, 0] * inside[j, 0]
+        outside -= inside[j] * inside[j]
         length += coordinates[j] * coordinates[j]
         turn[0, j] = turn[1, j] = turn[2, j] = 0
     # The last test: a gradient all but inside the subspace leaves only rounding errors.
@@ -159,4 +177,4 @@ def _plan_turn(
     turn[2, 0] = math.sin(angle) / outside
     for j in range(len(inside)):
         turn[0, j] = coordinates[j] / length
-        turn[1, j] = (math.cos(angle) - 1) * turn[0, j] - turn[2, 0] * inside[j, 0]
+        turn[1, j] = (math.cos(angle) - 1) * turn[0, j] - turn[2, 0] * inside[j]
