@@ -2,7 +2,7 @@
 
     python scripts/benchmark_accuracy.py presets|parts|copies DATASET...
 
-Each DATASET is in changedetection.net's layout. Every frame goes through `apply` in order, and
+Each DATASET is in changedetection.net's layout, real or staged. Every frame goes through `apply` in order, and
 every labelled frame is scored. A data set's figure is the mean of its videos.
 """
 
@@ -21,7 +21,8 @@ from prost import BackgroundSubtractor
 from prost.evaluation.layout import GroundTruth, Video, find_videos
 from prost.evaluation.peers import Peer
 from prost.evaluation.scoring import Counts, count
-from prost.settings_files import preset_names
+from prost.model.start import choose_grid
+from prost.settings_files import load_settings, preset_names
 from prost.threads import limit_threads
 
 PARTS = {
@@ -62,6 +63,22 @@ COPIES = {
 }
 
 
+SHRUNK = "mog2 on a shrunk frame"
+
+
+class Shrunk:
+    """A peer that works at the size of `default`'s grid, and gives masks of the frame's size."""
+
+    def __init__(self, peer: Any) -> None:
+        self.peer, self.settings = peer, load_settings()
+
+    def apply(self, image: np.ndarray) -> np.ndarray:
+        grid = choose_grid(image.shape, self.settings)
+        small = cv2.resize(image, (grid.columns, grid.rows), interpolation=cv2.INTER_AREA)
+        mask = self.peer.apply(small)
+        return cv2.resize(mask, image.shape[1::-1], interpolation=cv2.INTER_NEAREST)
+
+
 def method(name: str, truth: GroundTruth) -> Callable[[np.ndarray], np.ndarray]:
     """The row ``name`` of any of the tables, as a function from a frame to its mask."""
     if name in PARTS:
@@ -69,6 +86,8 @@ def method(name: str, truth: GroundTruth) -> Callable[[np.ndarray], np.ndarray]:
     if name in preset_names():
         training: dict[str, Any] = {"init_frames": truth.range[0]} if name == "thesis" else {}
         return BackgroundSubtractor(name, **training).apply
+    if name == SHRUNK:
+        return Shrunk(Peer("mog2")).apply
     if name not in COPIES:
         return Peer(name).apply
     subtractor = BackgroundSubtractor()
@@ -109,7 +128,8 @@ def main() -> None:
     parser.add_argument("table", choices=["presets", "parts", "copies"])
     parser.add_argument("datasets", type=Path, nargs="+")
     arguments = parser.parse_args()
-    names = list({"presets": preset_names(), "parts": PARTS, "copies": COPIES}[arguments.table])
+    tables = {"presets": [*preset_names(), SHRUNK], "parts": PARTS, "copies": COPIES}
+    names = list(tables[arguments.table])
 
     header, rows = [""], {name: [name] for name in names}
     for dataset in arguments.datasets:

@@ -22,7 +22,7 @@ from typing import Any
 import cv2
 import numba
 import numpy as np
-from benchmark_accuracy import score_all
+from benchmark_accuracy import SHRUNK, Shrunk, score_all
 
 from prost import BackgroundSubtractor
 from prost.backends import backend_status
@@ -48,6 +48,7 @@ def methods(size: tuple[int, int]) -> dict[str, Callable[[], Any]]:
     if backend_status()["cuda"] is None:
         makers |= {f"{name} on cuda": partial(ours, name, "cuda") for name in PRESETS}
     makers["mog2"] = cv2.createBackgroundSubtractorMOG2
+    makers[SHRUNK] = lambda: Shrunk(cv2.createBackgroundSubtractorMOG2())
     if size == SIZES[0]:
         makers["knn"] = cv2.createBackgroundSubtractorKNN
     if hasattr(cv2, "bgsegm"):
@@ -119,7 +120,7 @@ def tracker_and_floor(images: list[np.ndarray], preset: str) -> tuple[float, flo
 def plot(times: dict[str, list[float]], dataset: Path, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    scores = score_all(find_videos(dataset), [name for name in times if " on " not in name])
+    scores = score_all(find_videos(dataset), [name for name in times if " on cuda" not in name])
     figure = Figure((7, 4), layout="constrained")
     axes = figure.subplots()
     print("\n| Method | Mean F |\n| --- | --- |")

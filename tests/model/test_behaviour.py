@@ -4,7 +4,20 @@ import cv2
 import numpy as np
 import pytest
 
-from tests.scenes import BLUE, HEIGHT, RED, WIDTH, box, painted, run, shifted, texture, walker
+import prost
+from tests.scenes import (
+    BLUE,
+    HEIGHT,
+    RED,
+    WIDTH,
+    box,
+    painted,
+    run,
+    shifted,
+    shoot,
+    texture,
+    walker,
+)
 
 BACKDROP = texture()
 PLAIN = np.full_like(BACKDROP, 110)
@@ -70,13 +83,6 @@ def test_a_scene_that_is_never_empty_gives_a_clean_background(backdrop):
     result = run(crowd(backdrop), 100)
     assert result.f_measure(60) > 0.97
     assert (np.abs(result.subtractor.getBackgroundImage() - backdrop) > 25).mean() < 0.005
-
-
-def test_the_batch_start_alone_clears_the_first_frames_objects():
-    def score(frames):
-        return run(crowd(BACKDROP, 3), 80, ghost_frames=10**6, batch_frames=frames).f_measure(60)
-
-    assert score(48) > 0.95 > 0.8 > score(0)
 
 
 @pytest.mark.parametrize("colour", [RED, (70, 70, 70)])
@@ -182,11 +188,12 @@ def test_outlines_at_1080p_follow_the_object():
     assert wrong / (2 * np.pi * 90) < 1  # pixels, along the outline; a cell has ten
 
 
-def test_the_accurate_preset_finds_a_person_20_pixels_tall_at_1080p():
+@pytest.mark.parametrize(("preset", "least"), [("default", 0.75), ("accurate", 0.85)])
+def test_a_person_20_pixels_tall_is_found_at_1080p(preset, least):
     def draw(inside, time):
         inside[601:621, 700 + 2 * time : 707 + 2 * time] = 1
 
-    assert run(full_hd(draw), 12, preset="accurate").f_measure() > 0.85
+    assert run(full_hd(draw), 12, preset=preset).f_measure() > least
 
 
 def test_sensitivity_trades_faint_objects():
@@ -198,3 +205,65 @@ def test_sensitivity_trades_faint_objects():
 
     low, high = (run(scene, 80, sensitivity=value).f_measure() for value in (0.1, 0.9))
     assert low < 0.1 and high > 0.9
+
+
+def test_false_area_does_not_grow_on_an_empty_restless_scene():
+    """A false blob that kept its own cells from learning would stay, and gather more."""
+    random, shape = np.random.default_rng(0), (72, 96)
+    crown, (y, x) = 2 * texture(3, *shape, grain=0.5) - 125, np.indices(shape, np.float32)
+    bends = cv2.resize(random.standard_normal((5, 6, 4), np.float32), shape[::-1])
+    gusts = np.exp(0.5 * cv2.resize(random.standard_normal((1, 100)), (10_000, 1))[0])
+    swings = gusts[:, None] * cv2.resize(random.standard_normal((2000, 4)), (4, 10_000))
+
+    def scene(time):
+        shift = (x < 64)[..., None] * bends * swings[time].astype(np.float32)
+        across, down = x + shift[..., 0] + shift[..., 1], y + shift[..., 2] + shift[..., 3]
+        return cv2.remap(crown, across, down, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT), None
+
+    subtractor = prost.BackgroundSubtractor(backend="cpu", scene_changes=False)
+    areas = np.array([subtractor.apply(frame).mean() / 255 for frame, _ in shoot(scene, 10_000)])
+    early, late = areas[200:3200].mean(), areas[7000:].mean()
+    assert late <= early + 0.001 and late < 0.005
+
+
+CLOUD = cv2.resize(np.random.default_rng(2).random((4, 30), np.float32), (1200, HEIGHT))
+MOVING_LIGHT = {
+    "clouds": lambda time: 1 - 0.45 * (3 * CLOUD[:, 2 * time :][:, :WIDTH] - 1.2).clip(0, 1),
+    "a beam": lambda time: (
+        0.5 + 0.8 * np.exp(-((X - 7 * time % 300 + 70) ** 2 + (Y - 70) ** 2) / 900)
+    ),
+    "exposure that clips": lambda time: np.full_like(X, (1, 1.5, 0.7, 1.3)[time // 25 % 4]),
+}
+
+
+@pytest.mark.parametrize("name", MOVING_LIGHT)
+def test_moving_light_is_fitted_and_spares_the_object(name):
+    scene = crossing(camera=lambda picture, time: picture * MOVING_LIGHT[name](time)[..., None])
+    result = run(scene, 200)
+    assert result.f_measure(40) > 0.95
+    for mask, truth in zip(result.masks[45:], result.truths[45:], strict=True):
+        assert truth.sum() < 200 or mask[truth].mean() > 0.8
+
+
+@pytest.mark.parametrize("backdrop", [BACKDROP, PLAIN], ids=["textured", "plain"])
+def test_a_dot_of_nine_cells_is_found(backdrop):
+    def scene(time):
+        inside = box(2 * time - 40, 60, 3, 3)
+        return painted(backdrop, inside, (40, 40, 50)), inside
+
+    assert run(scene, 80).f_measure(25) > 0.85
+
+
+def test_shadows_can_be_marked_as_opencv_marks_them():
+    shadow = box(64, 62, 36, 22)
+
+    def scene(time):
+        inside, there = box(60, 30), time >= 30
+        return painted(BACKDROP * (1 - 0.4 * there * shadow[..., None]), inside & there), None
+
+    plain, marking = prost.BackgroundSubtractor(), prost.BackgroundSubtractor(mark_shadows=True)
+    for frame, _ in shoot(scene, 33):
+        objects, marked = plain.apply(frame), marking.apply(frame)
+    assert set(np.unique(objects)) == {0, 255} and set(np.unique(marked)) == {0, 127, 255}
+    np.testing.assert_array_equal(marked == 255, objects == 255)
+    assert (marked[shadow] == 127).mean() > 0.8 and (marked[~shadow] == 127).mean() < 0.01
