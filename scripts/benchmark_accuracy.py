@@ -2,8 +2,8 @@
 
     python scripts/benchmark_accuracy.py presets|parts|copies DATASET...
 
-Each DATASET is in changedetection.net's layout, real or staged. Every frame goes through `apply` in order, and
-every labelled frame is scored. A data set's figure is the mean of its videos.
+Each DATASET is in changedetection.net's layout, real or staged. Every frame goes through `apply` in
+order, and every labelled frame is scored. A data set's figure is the mean of its videos.
 """
 
 import argparse
