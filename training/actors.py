@@ -67,7 +67,7 @@ class Actor:
                 self.place -= self.velocity
                 steps += 1
         if random.random() < 0.35:
-            self.stops_in = steps + random.integers(1, 8)
+            self.stops_in = steps + int(random.integers(1, 8))
 
     def in_view(self) -> bool:
         size = np.array(self.stage.backdrop.shape[1::-1])

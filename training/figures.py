@@ -147,7 +147,7 @@ def poses(
             return (ground * random.uniform(0.65, 1.35) + random.normal(0, 0.03, 3)).astype("f")
         return colour(random, 1.6 * vivid)
 
-    skin = np.float32([0.55, 0.68, 0.9]) * random.uniform(0.3, 1)
+    skin = np.array([0.55, 0.68, 0.9], np.float32) * random.uniform(0.3, 1)
     colours = [cloth(), cloth(), skin, colour(random, vivid) * random.uniform(0.1, 0.5), cloth()]
     if random.random() < 0.3:
         colours[0] = colours[3] = colours[4] = colours[1]

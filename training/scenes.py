@@ -87,7 +87,7 @@ class Scene:
             height=height,
             speed=spread(random, 0.012, 0.2),
             traffic=traffic,
-            shade=(1 - (1 - depth) ** np.float32([1 - blue, 1, 1 + blue / 2]))
+            shade=(1 - (1 - depth) ** np.array([1 - blue, 1, 1 + blue / 2], np.float32))
             * (random.random() < 0.75 + 0.15 * traffic),
             sun=(random.normal(0, 0.7), random.choice([-1, 1]) * random.uniform(0.1, 0.6)),
             softness=spread(random, 0.005, 0.025 if traffic else 0.09),
@@ -116,7 +116,7 @@ class Scene:
         self.crowd = min(int(spread(random, 1, 9)), max(1, int(160 / height)))
         self.crowd += 3 * (size == 0)
         self.arrivals = spread(random, 0.04, 0.5)
-        self.opens = random.choice([0, random.integers(5, 40)])
+        self.opens = random.choice([0, int(random.integers(5, 40))])
         early = random.integers(1, self.crowd + 1) if random.random() < 0.35 else 0
         self.actors = [Actor(random, self.stage, True) for _ in range(early)]
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -124,8 +125,9 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
                 rate = RATE * min(done / 30, 1 - done / (rounds * steps))
                 descend(weights, torch.autograd.grad(value, weights), velocities, rate)
                 losses.append(value.item())
+            layers: Any = {f"layer{n}": w.astype(np.float16) for n, w in enumerate(plain())}
             with atomic_write(out) as file:
-                np.savez(file, **{f"layer{n}": w.astype(np.float16) for n, w in enumerate(plain())})
+                np.savez(file, **layers)
             mean, minutes = np.mean(losses), (time.monotonic() - started) / 60
             print(f"Round {number + 1} of {rounds}: loss {mean:.3f}, {minutes:.1f} min", flush=True)
 

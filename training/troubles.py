@@ -31,7 +31,7 @@ def sway(random: Generator, shape: Any, reach: Any) -> Trouble:
     sizes, slowness = [40, 40, 10, 10, 3, 3], spread(random, 0.5, 5)
     fields = np.array([[reach * waves(random, shape, size) for _ in "xy"] for size in sizes])
     courses = np.array([wander(random, slowness * size**0.6) for size in sizes])
-    shares = np.float32([1, 1, 0.4, 0.4, 0.2, 0.2]) ** random.uniform(1, 2)
+    shares = np.array([1, 1, 0.4, 0.4, 0.2, 0.2], np.float32) ** random.uniform(1, 2)
     courses *= 0.8 * shares[:, None] * gusts(random)
     grid = np.indices(shape, np.float32)[::-1]
 
@@ -52,12 +52,12 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     shape = where.shape
     gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
     alpha = (2 * (gaps + random.uniform(-0.8, 1.6))).clip(0, 1) * where
-    hue = np.float32([0.5, 0.8, random.uniform(0.5, 1.1)])
+    hue = np.array([0.5, 0.8, random.uniform(0.5, 1.1)], np.float32)
     crown = (colour(random, vivid) * hue + 0.03) * coloured(
         np.exp(random.uniform(0.2, 0.6) * fractal(random, shape))
     )
     crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.4, 4))
-    sky = np.float32([1, 0.92, 0.85]) * random.uniform(0.7, 1.1)
+    sky = np.array([1, 0.92, 0.85], np.float32) * random.uniform(0.7, 1.1)
     behind = where * (waves(random, shape, 30) + random.normal(-0.3, 1)).clip(0, 0.1) * 10
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
@@ -94,7 +94,7 @@ def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 def clouds(random: Generator, shape: Any) -> Trouble:
     sky = waves(random, (shape[0], 8 * shape[1]), spread(random, 22, 80), spread(random, 0.7, 2))
     cover = (spread(random, 0.3, 1.3) * sky + random.uniform(0, 0.6)).clip(0, 1)
-    depth = random.uniform(0.2, 0.6) * np.float32([random.uniform(0.8, 1), 1, 1.03])
+    depth = random.uniform(0.2, 0.6) * np.array([random.uniform(0.8, 1), 1, 1.03], np.float32)
     gain, speed = (1 - coloured(cover) * depth).astype("f"), spread(random, 0.3, 4)
     return lambda picture, time: (
         picture * gain[:, int(speed * time) % (7 * shape[1]) :][:, : shape[1]]
@@ -160,7 +160,7 @@ def rain(random: Generator, shape: Any) -> Trouble:
     """Streaks of rain, each in one frame only."""
     count, length, slant = spread(random, 1, 30), spread(random, 7, 30), random.normal(0, 0.3)
     brightness, blur = spread(random, 0.1, 2.5), random.uniform(0.4, 0.9)
-    seed = random.integers(2**31)
+    seed = int(random.integers(2**31))
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         drops, glow = np.random.default_rng([seed, time]), np.zeros(shape, np.uint8)

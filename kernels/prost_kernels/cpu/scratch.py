@@ -102,7 +102,9 @@ def make_scratch(
 
 def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The layers as steps on one array, their taps, and the size of that array."""
-    steps, taps, end, first_weight = [], [], 0, 0
+    steps: list[tuple[int, ...]] = []
+    taps: list[int] = []
+    end = first_weight = 0
     levels = [(0, rows, columns)]  # the last planes of each size
 
     def allocate(count: int, rows: int, columns: int) -> int:

@@ -163,7 +163,7 @@ def _plan_turn(
     step: float,
     turn: np.ndarray,
 ) -> None:
-    outside, length = np.float64(squares), 0.0
+    outside, length = 1.0 * squares, 0.0
     for j in range(len(inside)):
         outside -= inside[j] * inside[j]
         length += coordinates[j] * coordinates[j]

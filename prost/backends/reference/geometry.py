@@ -34,7 +34,8 @@ def enlarge(
     x0, x1, across = between(pixels.shape[2], columns)
     corners = torch.stack([y * columns + x for y in (y0, y1) for x in (x0, x1)])
     around = chance.flatten()[corners]
-    value = torch.lerp(*torch.lerp(around[:2], around[2:], down), across)
+    left, right = torch.lerp(around[:2], around[2:], down)
+    value = torch.lerp(left, right, across)
     (most, likeliest), (least, unlikeliest) = around.max(0, True), around.min(0, True)
     if tuning.snap:
         residual = (frame - state.background).flatten(1)

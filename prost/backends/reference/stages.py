@@ -115,8 +115,8 @@ class TorchStages:
         mask = torch.where(geometry.enlarge(chance, *scene, tuning), 255, shadows).byte()
         if tuning.snap and tuning.rate:
             geometry.renew_detail(*scene, tuning)
-        mask = mask.cpu().numpy() if self._home is None else mask.to(self._home)
-        return mask, self._report.tolist()
+        at_home = mask.cpu().numpy() if self._home is None else mask.to(self._home)
+        return at_home, self._report.tolist()
 
 
 def in_planes(state: State, grid: Grid) -> State:
