@@ -1,4 +1,4 @@
 # For small and distant objects in large frames: a cell has at most 3x3 pixels, up to 1080p.
 
 largest_cell: 3
-views: 4
+views: 2

@@ -37,10 +37,11 @@ class Actor:
         ground = stage.backdrop[int(self.place[1]), int(self.place[0])]
         if drives := random.random() < stage.traffic:
             figure, self.height = figures.vehicle(random, stage.sun), max(2, 0.75 * self.height)
-        elif random.random() < 0.65:
+        elif random.random() < 0.5:
             figure = figures.person(random)
         else:
-            figure, self.height = figures.lump(random), max(2, 0.6 * self.height)
+            figure = figures.lump(random)
+            self.height = max(2, 0.7 * self.height / max(1, figure[0]) ** 0.5)
         self.poses, shadow = figures.poses(random, figure, self.height, stage.vivid, ground)
         self.upright = shadow is None
         outlines = [pose[..., 3] for pose in self.poses] if shadow is None else [shadow]

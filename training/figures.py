@@ -113,7 +113,7 @@ def vehicle(random: Generator, sun: tuple[float, float]) -> tuple[float, Parts]:
 
 def lump(random: Generator) -> tuple[float, Parts]:
     """Bags, boxes, boats, birds and animals."""
-    width, corners = spread(random, 0.4, 2.5), int(random.integers(5, 14))
+    width, corners = spread(random, 0.3, 7), int(random.integers(5, 14))
     angles = np.sort(random.uniform(0, 2 * math.pi, corners)) / 2 + np.linspace(0, math.pi, corners)
     radii = 0.48 * (1 - random.uniform(0, 0.5) * random.random(corners))
     outline = radii[:, None] * np.stack([np.cos(angles), np.sin(angles)], 1)
@@ -145,6 +145,8 @@ def poses(
             return colour(random, vivid) * np.float32(random.uniform(0.08, 0.35))
         if kind < 0.42:  # much like what it passes
             return (ground * random.uniform(0.65, 1.35) + random.normal(0, 0.03, 3)).astype("f")
+        if kind < 0.6:  # dyed or painted
+            return random.uniform(0.05, 0.8, 3).astype("f") ** 1.5
         return colour(random, 1.6 * vivid)
 
     skin = np.array([0.55, 0.68, 0.9], np.float32) * random.uniform(0.3, 1)

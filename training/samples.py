@@ -62,8 +62,9 @@ def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
     stages = backend.watched
     # A slow camera's model soon is as settled as a fast one's after minutes.
     interval = spread(random, 1, 6) / 30
-    frames += 50 * bool(scene.motions and random.random() < 0.4)  # time for a false blob to settle
-    chosen = 1 + random.choice(frames - 1, SAMPLES, replace=False)
+    frames += 50 * bool(scene.motions and random.random() < 0.7)  # time for a false blob to settle
+    later = np.arange(1, frames) ** 0.5  # most of a video's frames meet a settled model
+    chosen = 1 + random.choice(frames - 1, SAMPLES, replace=False, p=later / later.sum())
     samples, read_ahead = [], not scene.actors and random.random() < 0.3
     for time in range(chosen.max() + 1):
         stages.wanted = time in chosen
@@ -97,5 +98,6 @@ def _labels(truth: Truth, background: np.ndarray, contrast: float) -> tuple[np.n
     small = (1 - cv2.blur(objects, (13, 13)) * 169 / 40).clip(0, 1) * (grown(objects, 7) > 0.5)
     # So does restless background: a long video has far more of it than of objects.
     counts = np.where(truth.calm, 1 + 12 * small, 1 + 2 * (grown(objects, 7) == 0))
+    counts += 1.0 * (objects > 0.5)  # a missed part is soon learned, which loses more
     labels = 255 * objects, counts, 255 * others
     return tuple(planes.round().astype(np.uint8) for planes in labels)

@@ -93,13 +93,13 @@ class Scene:
             softness=spread(random, 0.005, 0.025 if traffic else 0.09),
             wall=random.random() < 0.25,
             shutter=random.choice([0, random.random()]),
-            gloss=random.uniform(0.1, 0.45) if random.random() < 0.15 else 0,
+            gloss=random.uniform(0.1, 0.35) if random.random() < 0.1 else 0,
         )
         self.calm, self.motions = np.ones(SHAPE, bool), []
         for motion, share in (
             (troubles.cloth, 0.08),
             (troubles.water, 0.17),
-            (troubles.leaves, 0.22),
+            (troubles.leaves, 0.28),
         ):
             if random.random() < share:
                 where = np.maximum(region(random, SHAPE), region(random, SHAPE))
@@ -111,7 +111,7 @@ class Scene:
         ]
         self.camera = Camera(random)
         # Stray light keeps a deep shadow from being a plain multiple of the ground.
-        self.stray = self.stage.shade * random.uniform(0, 0.06) * np.exp(random.normal(0, 0.25, 3))
+        self.stray = self.stage.shade * random.uniform(0, 0.04) * np.exp(random.normal(0, 0.25, 3))
         self.pillar = region(random, SHAPE) if random.random() < 0.15 else None
         self.crowd = min(int(spread(random, 1, 9)), max(1, int(160 / height)))
         self.crowd += 3 * (size == 0)

@@ -98,6 +98,7 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
     weights = (
         [torch.tensor(w).float() for w in np.load(start).values()] if start else first_weights()
     )
+    first = [matrix.numpy().copy() for matrix in weights]
     random, weights = np.random.default_rng(seed), [matrix.requires_grad_() for matrix in weights]
     velocities = [torch.zeros_like(matrix) for matrix in weights]
     started, count, size = time.monotonic(), 0, min(KEPT, rounds * scenes * SAMPLES)
@@ -122,10 +123,14 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
                 back = random.integers(min(size, max(2 * count // 3, len(new.inputs))), size=BATCH)
                 batch = windows(kept, (count - 1 - back) % size, random)
                 value, done = loss(weights, batch, step % 2 == 1), number * steps + step
-                rate = RATE * min(done / 30, 1 - done / (rounds * steps))
+                rate = (RATE / 2 if start else RATE) * min(done / 30, 1 - done / (rounds * steps))
                 descend(weights, torch.autograd.grad(value, weights), velocities, rate)
                 losses.append(value.item())
-            layers: Any = {f"layer{n}": w.astype(np.float16) for n, w in enumerate(plain())}
+            # Half-way back to the start keeps what a short run forgets.
+            result = (
+                [(a + b) / 2 for a, b in zip(first, plain(), strict=True)] if start else plain()
+            )
+            layers: Any = {f"layer{n}": w.astype(np.float16) for n, w in enumerate(result)}
             with atomic_write(out) as file:
                 np.savez(file, **layers)
             mean, minutes = np.mean(losses), (time.monotonic() - started) / 60
@@ -138,6 +143,6 @@ if __name__ == "__main__":
     parser.add_argument("--scenes", type=int, default=110, help="a round")
     parser.add_argument("--steps", type=int, default=700, help="a round")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--start", type=Path, help="weights to go on from, for a quick trial")
+    parser.add_argument("--start", type=Path, help="weights to go on from, and to average with")
     parser.add_argument("--out", type=Path, default=SHIPPED)
     train(**vars(parser.parse_args()))

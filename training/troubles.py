@@ -22,7 +22,7 @@ def wander(random: Generator, steps: float) -> np.ndarray:
 def gusts(random: Generator) -> np.ndarray:
     strength = np.exp(random.uniform(0, 0.7) * wander(random, spread(random, 8, 50)))
     if random.random() < 0.25:  # the wind rises
-        strength[: random.integers(10, 50)] *= 0.15
+        strength[: random.integers(10, 50)] *= 0.3
     return strength
 
 
@@ -56,9 +56,9 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     crown = (colour(random, vivid) * hue + 0.03) * coloured(
         np.exp(random.uniform(0.2, 0.6) * fractal(random, shape))
     )
-    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.4, 4))
+    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.6, 5))
     sky = np.array([1, 0.92, 0.85], np.float32) * random.uniform(0.7, 1.1)
-    behind = where * (waves(random, shape, 30) + random.normal(-0.3, 1)).clip(0, 0.1) * 10
+    behind = where * (waves(random, shape, 30) + random.normal(0.3, 1)).clip(0, 0.1) * 10
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         *colours, cover = cv2.split(wind(crown, time))
@@ -71,10 +71,10 @@ def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Ripples or surf that travel, with glints or foam. Upright and fine, they are a fountain."""
     rows, columns = where.shape
     size, stretch = spread(random, 1, 7), spread(random, 0.7, 7)
-    swell = spread(random, 2, 6)
+    swell = spread(random, 2, 4)
     sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, swell)]
     speeds, strength = random.normal(0, spread(random, 0.15, 2), (3, 2)), gusts(random) ** 0.5
-    depth, glint = spread(random, 0.015, 0.15), random.choice([0, spread(random, 0.05, 0.5)])
+    depth, glint = spread(random, 0.015, 0.12), random.choice([0, spread(random, 0.05, 0.5)])
     tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
     surface, plain = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
 

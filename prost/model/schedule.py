@@ -22,6 +22,7 @@ PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinat
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
+LEANING = 0.6  # added to the logit: on real video the network misses more than it invents
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
 DETAIL_EVERY = 32  # frames in which each cell's detail is renewed once
 
@@ -104,7 +105,7 @@ def tune(
         least_variance=1e12 if thesis else floor**2,
         step=step if rate else 0.0,
         floor=floor,
-        bias=2 * eagerness,
+        bias=LEANING + 2 * eagerness,
         shadow=0.0 if thesis else float(shadow),
         snap=float(not thesis and settings.sharp_edges and grid.factor > 1),
         rate=rate,

@@ -61,7 +61,7 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
             guard = load(outputs, half + Output.GUARD.value * plane)
             stale = load(outputs, half + Output.STALE.value * plane)
             opened, chance = load(work.open, at), load(work.chance, at)
-            guard = zipped(guard, guard) + tuning.bias
+            guard = zipped(guard, guard)
             free, doubt = opened * _fade(guard, k.GUARD), opened * _fade(guard, k.DOUBT)
             trust = opened * _fade(guard, k.TRUST) * (1.0 - load(work.shadow, at))
             store(state.free, at, trust, count)

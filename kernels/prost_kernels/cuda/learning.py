@@ -40,7 +40,7 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     moved = strayed(s.recent + cell, n.cells, *r)
     length = tl.abs(r[0]) + tl.abs(r[1]) + tl.abs(r[2])
     opened = (tl.load(ends.hints + cell) == 0).to(tl.float32)
-    guard = output(work, net.Output.GUARD.value, y, x, n) + t.bias
+    guard = output(work, net.Output.GUARD.value, y, x, n)
     free = clip((k.GUARD[1] - guard) / (k.GUARD[1] - k.GUARD[0]), 0.0, 1.0) * opened
     trust = clip((k.TRUST[1] - guard) / (k.TRUST[1] - k.TRUST[0]), 0.0, 1.0) * opened
     doubt = clip((k.DOUBT[1] - guard) / (k.DOUBT[1] - k.DOUBT[0]), 0.0, 1.0) * opened

@@ -15,7 +15,7 @@ def learn(
     frame: Tensor, chance: Tensor, outputs: Tensor, opened: Tensor, s: State, tuning: Tuning
 ) -> None:
     """``outputs`` are the network's, at the cells' size. Only ``opened`` cells learn."""
-    residual, guard = frame - s.background, outputs[Output.GUARD] + tuning.bias
+    residual, guard = frame - s.background, outputs[Output.GUARD]
     moved, length = (residual - s.recent).abs().sum(0), residual.abs().sum(0)
     trust, free, doubt = (
         ((b - guard) / (b - a)).clamp(0, 1) * opened for a, b in (k.TRUST, k.GUARD, k.DOUBT)
