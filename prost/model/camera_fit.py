@@ -13,6 +13,7 @@ TOLERANCE = 1.0  # cells by which a corner may miss a transform and still vote f
 LEAST_VOTES = 8  # chance gives a few
 STILL = 0.5  # cells; the subspace and the network put up with less
 SURE = 0.25  # of the corners: with fewer, an object or a wave may have been followed
+WIDE = 0.3  # of the picture: motion over less is an object's, even if all else is blank
 IDENTITY = np.eye(3)
 
 
@@ -105,7 +106,8 @@ class Landmarks:
         stayed = _misses(last, points, found) < STILL
         transform, votes = _similarity(points[~stayed], found[~stayed], TOLERANCE)
         # The scene lies all around a caption, while an object or a river has the scene around it.
-        if _area(points[~stayed][votes]) > min(2 * _area(points[stayed]), 0.7 * _area(corners)):
+        enough = min(2 * _area(points[stayed]), 0.7 * _area(corners))
+        if _area(points[~stayed][votes]) > max(enough, resting * WIDE * self.picture.size):
             scene = ~stayed | (_misses(transform, points, found) < STILL)
             transform, votes = _fit(points[scene], found[scene])
         else:
