@@ -59,6 +59,9 @@ def shoot(scene, frames, noise=2.0, seed=0):
         if grain is None:  # windows of one draw are far quicker than a draw for each frame
             grain = noise * random.standard_normal(2 * picture.size, np.float32)
         window = grain[random.integers(picture.size) :][: picture.size].reshape(picture.shape)
+        if np.median(np.abs(np.diff(picture[::8, ::8], axis=1))) < noise:
+            # With little else to go by, a shifted window of noise would be a moving camera.
+            window = noise * random.standard_normal(picture.shape, np.float32)
         yield (picture + window).round().clip(0, 255).astype(np.uint8), truth
 
 

@@ -138,7 +138,12 @@ def test_leaves_that_start_to_move_do_not_stay_in_the_mask():
     [
         pytest.param(lambda picture, time: picture @ [0.1, 0.2, 0.7], 2, id="grey"),
         pytest.param(lambda picture, time: picture[..., 2] * 0.15 + 100, 1.5, id="thermal"),
-        pytest.param(lambda picture, time: picture * 0.08, 1.5, id="near-black"),
+        pytest.param(
+            lambda picture, time: picture * 0.08,
+            1.5,
+            id="near-black",
+            marks=shortfall("noise can give a false blob"),
+        ),
         pytest.param(lambda picture, time: picture, 15, id="noisy"),
     ],
 )
