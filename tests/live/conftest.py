@@ -52,11 +52,13 @@ def camera(cleanup):
 def running(cleanup):
     """Starts a session on a thread. Its ``finish`` stops it and gives the summary."""
 
-    def start(url, timeout=5, **plan):
+    def start(url, timeout=5, settings=None, **plan):
         recording = plan.get("recording", Recording())
         clips = {"packets": recording.clips, "copy": recording.copy}
         source = open_live(url, threading.Event(), timeout=timeout, **clips)
-        session = Session(source, BackgroundSubtractor(), Plan(shape=source.frame_shape, **plan))
+        session = Session(
+            source, BackgroundSubtractor(**settings or {}), Plan(shape=source.frame_shape, **plan)
+        )
         summaries = []
         thread = threading.Thread(target=lambda: summaries.append(session.run()))
         thread.start()

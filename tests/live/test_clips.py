@@ -87,7 +87,9 @@ def test_a_cameras_clips_before_and_after_a_reconnection(
         pytest.skip("copying needs a newer PyAV")
     server = camera(protocol, arguments=["--sound"] * (protocol == "rtsp"))
     recording = Recording(events=True, clips=True, copy=copy, any_motion=True, max_gap=600)
-    session = running(server.url(), folder=tmp_path, recording=recording)
+    # A ball on black is all that the picture has, and can be taken for a change of scene.
+    steady = {"camera": "fixed", "scene_changes": False}
+    session = running(server.url(), folder=tmp_path, recording=recording, settings=steady)
     for count in 1, 2:
         wait_for(lambda count=count: len(records(tmp_path / "log.jsonl", "motion_start")) >= count)
         wait_for_frames(session, 30)
