@@ -55,8 +55,10 @@ def save_model(path: Path, settings: Settings, model: Model | None) -> None:
             arrays |= {f"{part}_{name}": value for name, value in fields.items()}
         views = model.memory.views
         arrays |= {"views": [view.planes for view in views], "poses": [view.pose for view in views]}
+    content = io.BytesIO()  # on a full disk, NumPy 1 would leave its archive open
+    np.savez(content, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
     with atomic_write(path, durable=True) as file:
-        np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+        file.write(content.getbuffer())
 
 
 def load_model(path: Path, backend: Backend) -> tuple[Settings, Model | None]:
