@@ -6,8 +6,9 @@ and a run of ``#`` for at least that many digits: ``masks/bin######.png``.
 
 import re
 import tempfile
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from prost.errors import OutputError
@@ -38,6 +39,25 @@ def check_folder(
             "Choose another folder, or replace them with --overwrite."
         )
     return earlier
+
+
+@contextmanager
+def permit(folder: Path, prefix: str, *, revoke_others: bool) -> Iterator[Path]:
+    """A file that lets a run's tasks write, for as long as it exists.
+
+    Neither Dask nor a process pool can interrupt a running task, but all see the output folder.
+    """
+    path = folder / f"{prefix}{uuid.uuid4().hex}"
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for earlier in folder.glob(f"{prefix}*") if revoke_others else ():
+            earlier.unlink(missing_ok=True)  # a killed run's tasks must not go on
+        path.touch()
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
 
 
 def claim_folder(

@@ -28,7 +28,7 @@ LAYERS = [
     {"model"},
     {"backends"},
     {"lowrank", "settings_files", "output_folder"},
-    {"settings", "safe_files", "runners", "threads"},
+    {"settings", "safe_files", "pages", "runners", "threads"},
     {"errors", "kernels"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

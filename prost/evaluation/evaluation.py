@@ -1,19 +1,17 @@
 """A run of several methods over several videos, in one output folder."""
 
-import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from prost import runners
+from prost import output_folder, runners
 from prost.errors import InputError, OutputError
 from prost.evaluation.layout import Video
 from prost.evaluation.methods import MasksMethod, Method
 from prost.evaluation.scorer import VideoScore
 from prost.evaluation.task import Task
-from prost.output_folder import claim_folder
 from prost.safe_files import writing
 
 RESULTS = "results"
@@ -90,8 +88,7 @@ class Evaluation:
     def _record(self, method: Method, video: Video) -> Path:
         return self.output / _STATE / method.name / video.category / f"{video.name}.json"
 
-    @contextmanager
-    def _claim(self, resume: bool, overwrite: bool) -> Iterator[Path]:
+    def _claim(self, resume: bool, overwrite: bool) -> AbstractContextManager[Path]:
         """Take the output folder. Gives the file that permits this run's tasks to write there."""
         state = self.output / _STATE
         with writing(self.output):
@@ -103,18 +100,12 @@ class Evaluation:
             if not (resume and state.is_dir()):
                 read = [method for method in self.methods if isinstance(method, MasksMethod)]
                 inputs = [method.mask_folder(video) for method in read for video in self.videos]
-                claim_folder(self.output, _PATTERNS, overwrite=overwrite, inputs=inputs)
-            # Summaries must not outlive what they describe, nor a killed run's tasks go on writing.
-            for path in (*(self.output / name for name in SUMMARIES), *state.glob("run-*")):
-                path.unlink(missing_ok=True)
-            state.mkdir(exist_ok=True)
-            permit = state / f"run-{uuid.uuid4().hex}"
-            permit.touch()
-        try:
-            yield permit
-        finally:
-            with suppress(OSError):
-                permit.unlink()
+                output_folder.claim_folder(
+                    self.output, _PATTERNS, overwrite=overwrite, inputs=inputs
+                )
+            for name in SUMMARIES:  # they must not outlive what they describe
+                (self.output / name).unlink(missing_ok=True)
+        return output_folder.permit(state, "run-", revoke_others=True)
 
 
 def _length(video: Video) -> int:

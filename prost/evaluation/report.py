@@ -2,28 +2,22 @@
 
 from pathlib import Path
 
-import jinja2
-
 from prost.evaluation import tables
 from prost.evaluation.evaluation import Evaluation
 from prost.evaluation.pictures import COLOURS
 from prost.evaluation.scorer import VideoScore
 from prost.evaluation.summary import Row
+from prost.pages import render
 from prost.safe_files import write_text
 
 PLOT_WIDTH, PLOT_HEIGHT = 1000, 120
 
 
 def write_report(path: Path, evaluation: Evaluation, summary: Row) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("prost.evaluation", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"cell": tables.cell, "line": _line}
-    page = environment.get_template("report.html").render(
+    page = render(
+        "prost.evaluation",
+        "report.html",
+        {"cell": tables.cell, "line": _line},
         summary=summary,
         title=evaluation.dataset.name,
         methods=[summary, *summary["compare"]],

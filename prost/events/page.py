@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from prost.pages import render
 from prost.safe_files import write_text
 
 PAGE = "events.html"
@@ -64,8 +65,6 @@ def read_events(folder: Path) -> list[dict[str, Any]]:
 
 
 def write_page(path: Path, title: str, recordings: Sequence[tuple[Footage, Events]]) -> None:
-    import jinja2
-
     def link(target: Path) -> str:
         try:
             return quote(os.fsencode(Path(os.path.relpath(target, path.parent)).as_posix()))
@@ -78,16 +77,10 @@ def write_page(path: Path, title: str, recordings: Sequence[tuple[Footage, Event
             return None
         return f"{link(file)}#t={max(0, event['file_time'] - 1):.1f}"
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("prost.events", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"clock": clock, "link": link, "source_link": source_link}
-    environment.filters["file_name"] = lambda name: Path(name).name
-    page = environment.get_template("page.html").render(
+    page = render(
+        "prost.events",
+        "page.html",
+        {"clock": clock, "link": link, "source_link": source_link, "file_name": os.path.basename},
         title=title,
         recordings=recordings,
         count=sum(len(events) for _, events in recordings),

@@ -3,10 +3,9 @@
 import dataclasses
 import os
 import threading
-import uuid
 from collections import defaultdict
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from prost.errors import OutputError, ProstError
 from prost.events.lines import LineFile
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import EVENT_COLUMNS
-from prost.output_folder import check_folder, claim_folder, is_claimed_with
+from prost.output_folder import check_folder, claim_folder, is_claimed_with, permit
 from prost.recordings.job import Job, Observer, read_summary
 from prost.run_files import FILES, folder_names
 from prost.safe_files import writing
@@ -44,9 +43,7 @@ class Task:
     job: Job
     path: Path
     folder: Path
-    # The task runs only while this file exists. Neither Dask nor a process pool can interrupt a
-    # running task, but all of them see the output folder.
-    permit: Path
+    permit: Path  # the task runs only while this file exists
     threads: int
     version: str = __version__
 
@@ -104,7 +101,11 @@ class Batch:
         self, *, jobs: int, threads: int, scheduler: str | None
     ) -> Generator[tuple[int, Outcome], None, None]:
         """Each position with its outcome, as it comes. Closing this stops the tasks."""
-        with runners.cluster(scheduler) as client, self._permit() as permit:
+        again = self.job.resume or self.job.overwrite
+        with (
+            runners.cluster(scheduler) as client,
+            permit(self.output, _PERMITS, revoke_others=again) as allowed,
+        ):
             tasks = {}
             # Longest first, so that no worker is left with a long video at the end.
             for position in sorted(range(len(self.paths)), key=self._size, reverse=True):
@@ -116,7 +117,7 @@ class Batch:
                     continue
                 # From here on, what is in the folder may be left of a worker that was killed.
                 job = dataclasses.replace(job, overwrite=True)
-                tasks[position] = Task(job, self.paths[position], folder, permit, threads)
+                tasks[position] = Task(job, self.paths[position], folder, allowed, threads)
             positions, waiting = list(tasks), list(tasks.values())
             if client is None:
                 ended = runners.run_in_processes(waiting, min(jobs, len(waiting)))
@@ -177,18 +178,3 @@ class Batch:
         with suppress(OSError):
             return self.paths[position].stat().st_size
         return 0
-
-    @contextmanager
-    def _permit(self) -> Iterator[Path]:
-        permit = self.output / f"{_PERMITS}{uuid.uuid4().hex}"
-        with writing(self.output):
-            self.output.mkdir(parents=True, exist_ok=True)
-            if self.job.resume or self.job.overwrite:  # a killed run's tasks must not go on
-                for earlier in self.output.glob(f"{_PERMITS}*"):
-                    earlier.unlink(missing_ok=True)
-            permit.touch()
-        try:
-            yield permit
-        finally:
-            with suppress(OSError):
-                permit.unlink()

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import av
 from prost.safe_files import PARTIAL_SUFFIX
 from prost.video.packets import Packet, Track
 from prost.video.pyav import add_stream_like
-from prost.video.sinks import TICKS, cannot_write_video
+from prost.video.sinks import TICKS, cannot_write_video, discard
 from prost.video.sound import SoundWriter
 
 _IN_MP4 = ("h264", "hevc", "av1", "vp9", "mpeg4", "mpeg2video", "mpeg1video")
@@ -85,10 +85,6 @@ class CopyWriter:
         try:
             yield
         except (av.FFmpegError, OSError, ValueError) as error:
-            container, self._container = self._container, None
-            if container is not None:
-                with suppress(Exception):  # the first error is the one to report
-                    container.close()
-            with suppress(OSError):
-                self._partial.unlink()
+            failed, self._container = self._container, None
+            discard(failed, self._partial)
             raise cannot_write_video(self.path, error) from error

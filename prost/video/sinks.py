@@ -187,16 +187,18 @@ class VideoWriter:
                 self._container = None
                 self._partial.replace(self.path)
         except (av.FFmpegError, OSError, ValueError) as error:
-            self._discard()
+            failed, self._container = self._container, None
+            discard(failed, self._partial)
             raise cannot_write_video(self.path, error) from error
 
-    def _discard(self) -> None:
-        container, self._container = self._container, None
-        if container is not None:
-            with suppress(Exception):  # the first error is the one to report
-                container.close()
-        with suppress(OSError):
-            self._partial.unlink()
+
+def discard(container: "av.container.OutputContainer | None", partial: Path) -> None:
+    """Remove a video that could not be finished."""
+    if container is not None:
+        with suppress(Exception):  # the first error is the one to report
+            container.close()
+    with suppress(OSError):
+        partial.unlink()
 
 
 class VideoSink:
