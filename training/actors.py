@@ -26,6 +26,8 @@ class Stage:
     wall: bool  # shadows fall on one that is close behind
     shutter: float  # the share of a frame's time for which it is open
     gloss: float  # of the floor
+    bare: bool  # objects are flat blocks, with hard edges
+    frames: int
 
 
 class Actor:
@@ -35,14 +37,19 @@ class Actor:
         size = np.array(stage.backdrop.shape[1::-1])
         self.place = random.uniform(0.05, 0.95, 2) * size  # of its centre
         ground = stage.backdrop[int(self.place[1]), int(self.place[0])]
-        if drives := random.random() < stage.traffic:
+        drives = random.random() < stage.traffic
+        if stage.bare:
+            figure, self.height = figures.block(random), max(2, 0.7 * self.height)
+        elif drives:
             figure, self.height = figures.vehicle(random, stage.sun), max(2, 0.75 * self.height)
-        elif random.random() < 0.5:
+        elif random.random() < 0.6:
             figure = figures.person(random)
         else:
             figure = figures.lump(random)
             self.height = max(2, 0.7 * self.height / max(1, figure[0]) ** 0.5)
-        self.poses, shadow = figures.poses(random, figure, self.height, stage.vivid, ground)
+        self.poses, shadow = figures.poses(
+            random, figure, self.height, stage.vivid, ground, stage.bare
+        )
         self.upright = shadow is None
         outlines = [pose[..., 3] for pose in self.poses] if shadow is None else [shadow]
         self.soft = [blurred(np.pad(plane, 12), stage.softness * self.height) for plane in outlines]
@@ -58,8 +65,12 @@ class Actor:
         self.reach = 0.5 * np.array(self.poses[0].shape[1::-1])
         self.scale, self.growth, self.phase = 1.0, random.normal(0, 0.003), random.uniform(0, 6)
         self.tilt = random.normal(0, 0.3 if not drives and random.random() < 0.2 else 0.05)
+        if stage.bare:
+            self.tilt = self.growth = 0.0
         self.stops_in = math.inf
-        self.rests = int(spread(random, 1, 120)) if there_at_start and random.random() < 0.5 else 0
+        waits = there_at_start and random.random() < 0.6
+        self.rests = int(random.uniform(0, 0.75) * stage.frames) if waits else 0
+        self.jumps = waits and random.random() < 0.3  # it is gone from one frame to the next
         self.parked = there_at_start  # it has not moved yet, so that it counts as background
         self.fidget = random.choice([0, spread(random, 0.03, 0.5)])
         steps = 0
@@ -67,7 +78,7 @@ class Actor:
             while self.in_view() and steps < 30:
                 self.place -= self.velocity
                 steps += 1
-        if random.random() < 0.35:
+        if random.random() < (0.15 if there_at_start else 0.35):
             self.stops_in = steps + int(random.integers(1, 8))
 
     def in_view(self) -> bool:
@@ -81,6 +92,10 @@ class Actor:
                 self.place += self.random.normal(0, self.fidget, 2) * (1, 0.3)
                 self.phase += self.fidget * self.random.normal(0, 0.6)
             return
+        if self.parked and self.jumps:
+            self.place = self.place + self.random.uniform(1, 4) * self.reach * np.sign(
+                self.velocity
+            )
         self.parked, self.stops_in = False, self.stops_in - 1
         self.place += self.velocity
         self.scale = min(max(self.scale * (1 + self.growth), 0.7), 1.4)
@@ -132,4 +147,6 @@ class Actor:
         if (high <= low).any():
             return None
         whole = np.column_stack([matrix, centre - low - matrix @ half])
+        if self.stage.bare:
+            whole[:, 2] = whole[:, 2].round()
         return np.s_[low[1] : high[1], low[0] : high[0]], cv2.warpAffine(image, whole, high - low)

@@ -131,22 +131,39 @@ def lump(random: Generator) -> tuple[float, Parts]:
     return width, parts
 
 
+def block(random: Generator) -> tuple[float, Parts]:
+    """A parcel, a board or a ball, in one paint."""
+    width, outline = spread(random, 0.35, 2.2), _square(random, 0)
+    if random.random() < 0.3:
+        angles = np.linspace(0, 2 * math.pi, 24)
+        width, outline = width**0.3, np.column_stack([np.cos(angles), np.sin(angles)])
+    return width, lambda phase: [(1, (outline + 1) / 2 * (width, 1), 0.0)]
+
+
 def poses(
-    random: Generator, figure: tuple[float, Parts], height: float, vivid: float, ground: np.ndarray
+    random: Generator,
+    figure: tuple[float, Parts],
+    height: float,
+    vivid: float,
+    ground: np.ndarray,
+    flat: bool,
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
-    """Pictures about ``height`` cells tall, already multiplied by alpha; and any shadow drawn."""
+    """Pictures about ``height`` cells tall, already multiplied by alpha; and any shadow drawn.
+
+    ``flat`` paint has no texture.
+    """
     fine = 4 if height < 12 else 2 if height < 50 else 1
     shape = max(2, round(height)), max(2, round(height * figure[0]))
     large = shape[0] * fine, shape[1] * fine
 
     def cloth() -> np.ndarray:
         kind = random.random()
-        if kind < 0.3:
-            return colour(random, vivid) * np.float32(random.uniform(0.08, 0.35))
-        if kind < 0.42:  # much like what it passes
+        if kind < 0.27:
+            return colour(random, vivid) * np.float32(random.uniform(0.08, 0.4))
+        if kind < 0.36 and height < 80:  # much like what it passes
             return (ground * random.uniform(0.65, 1.35) + random.normal(0, 0.03, 3)).astype("f")
         if kind < 0.6:  # dyed or painted
-            return random.uniform(0.05, 0.8, 3).astype("f") ** 1.5
+            return random.uniform(0.05, 0.95, 3).astype("f") ** 1.5
         return colour(random, 1.6 * vivid)
 
     skin = np.array([0.55, 0.68, 0.9], np.float32) * random.uniform(0.3, 1)
@@ -155,6 +172,8 @@ def poses(
         colours[0] = colours[3] = colours[4] = colours[1]
     colours.append(colours[1] * random.uniform(1, 1.4) + random.uniform(0, 0.2))
     paints = np.stack([paint(random, shape, c, spread(random, 0.015, 0.45)) for c in colours])
+    if flat:
+        paints[:] = np.array(colours)[:, None, None].clip(0, 1)
     pictures, shadow = [], None
 
     def share_of(cells: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def fractal(random: Generator, shape: Any) -> np.ndarray:
 
 def colour(random: Generator, vivid: float) -> np.ndarray:
     level = random.uniform(0.03, 0.97) ** 1.2
-    warm, green = random.normal(0, vivid * spread(random, 0.03, 0.6), 2)
+    warm, green = random.normal(0, vivid * spread(random, 0.06, 0.65), 2)
     return (level * np.exp([-warm, 0.5 * green, warm])).clip(0, 1).astype(np.float32)
 
 
@@ -119,16 +119,34 @@ def plain(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     return paint(random, shape, 0.15 + 0.8 * colour(random, vivid), spread(random, 0.002, 0.03))
 
 
-def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
-    def surface() -> np.ndarray:
-        if random.random() < 0.2:
-            return photograph(random, shape) * np.float32(random.uniform(0.6, 1.1))
-        base = 0.08 + 0.9 * colour(random, vivid)
-        return paint(random, shape, base, spread(random, 0.01, 0.5))
+def surface(random: Generator, shape: Any, vivid: float) -> np.ndarray:
+    if random.random() < 0.2:
+        return photograph(random, shape) * np.float32(random.uniform(0.6, 1.1))
+    return paint(random, shape, 0.08 + 0.9 * colour(random, vivid), spread(random, 0.015, 0.6))
 
-    picture = surface()
-    for _ in range(random.integers(7)):
-        picture = over(picture, surface(), region(random, shape))
+
+def poles(random: Generator, shape: Any) -> np.ndarray:
+    """Posts, trunks and rails, from 0 to 1."""
+    inside = np.zeros(shape, np.uint8)
+    for _ in range(random.integers(1, 4)):
+        ends = np.array([random.random() + random.normal(0, 0.08, 2), (-0.1, 1.1)]).T
+        start, end = (ends[:, :: random.choice([1, 1, -1])] * shape[::-1]).astype(int)
+        cv2.line(inside, tuple(start), tuple(end), 255, int(spread(random, 1, 10)), cv2.LINE_AA)
+    return inside / np.float32(255)
+
+
+def exposed(random: Generator, picture: np.ndarray) -> np.ndarray:
+    """With the brightness and the contrast that a camera gives a scene by day."""
+    grey = picture.mean(2) + 0.01
+    steeper = np.clip(random.uniform(0.35, 0.6) * grey.mean() / (grey.std() + 1e-3), 1, 2.2)
+    picture = picture * coloured(grey ** np.float32(steeper - 1))
+    return (picture * np.float32(random.uniform(0.33, 0.55) / picture.mean())).clip(0, 1.15)
+
+
+def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
+    picture = surface(random, shape, vivid)
+    for _ in range(random.integers(9)):
+        picture = over(picture, surface(random, shape, vivid), region(random, shape))
     if random.random() < 0.4:  # a road or a floor
         base = random.uniform(0.3, 0.75) * np.exp(random.normal(0, 0.04 * vivid, 3)).astype("f")
         floor = paint(random, shape, base, spread(random, 0.01, 0.12))
@@ -144,4 +162,4 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     if random.random() < 0.3:  # shade that stays
         shade = blurred(region(random, shape), spread(random, 0.4, 4))
         picture *= coloured(1 - random.uniform(0.3, 0.75) * shade)
-    return picture
+    return exposed(random, picture) if random.random() < 0.7 else picture

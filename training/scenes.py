@@ -8,7 +8,17 @@ from numpy.random import Generator
 
 from training import troubles
 from training.actors import Actor, Stage
-from training.pictures import backdrop, blurred, coloured, over, plain, region, spread
+from training.pictures import (
+    backdrop,
+    blurred,
+    coloured,
+    over,
+    plain,
+    poles,
+    region,
+    spread,
+    surface,
+)
 
 SHAPE = 96, 128
 HEIGHTS = 2.2, 12, 45, 110, 240  # in cells: the bounds of four classes of size
@@ -26,13 +36,13 @@ class Camera:
 
     def __init__(self, random: Generator) -> None:
         self.random = random
-        self.blur = random.choice([0, random.uniform(0.3, 0.9)])
+        self.blur = 0 if random.random() < 0.6 else random.uniform(0.3, 0.9)
         self.sharpen = random.uniform(0.3, 1) if random.random() < 0.2 else 0
-        saturation = 0 if random.random() < 0.2 else random.uniform(0.5, 1.1)
-        gain, offset, kind = random.uniform(0.85, 1.25), 0.0, random.random()
-        if kind < 0.15:  # night
-            gain = spread(random, 0.12, 0.6)
-        elif kind < 0.3:  # fog, glare or a thermal camera
+        saturation = 0 if random.random() < 0.18 else random.uniform(0.65, 1.2)
+        gain, offset, kind = random.uniform(0.85, 1.2), 0.0, random.random()
+        if kind < 0.12:  # night
+            gain = spread(random, 0.07, 0.6)
+        elif kind < 0.22:  # fog, glare or a thermal camera
             gain = spread(random, 0.2, 0.8)
             offset = random.uniform(0.1, 0.8) * (1 - gain)
         mixing = gain * (saturation * np.eye(3) + (1 - saturation) / 3)
@@ -71,53 +81,61 @@ class Camera:
 
 
 class Scene:
-    def __init__(self, random: Generator) -> None:
-        self.random, self.time = random, -1
-        vivid, size = spread(random, 0.4, 1.3), random.choice(4, p=[0.26, 0.33, 0.29, 0.12])
+    def __init__(self, random: Generator, frames: int) -> None:
+        self.random, self.time, bare = random, -1, random.random() < 0.1
+        vivid, size = spread(random, 0.55, 1.3), random.choice(4, p=[0.22, 0.37, 0.32, 0.09])
         height = spread(random, *HEIGHTS[size : size + 2])
-        traffic = random.choice([0, 0.3, 1], p=[0.6, 0.12, 0.28]) * (size < 3)
-        depth = (
-            1 - spread(random, 0.06, 0.6) if traffic else random.uniform(0.1, 0.65 - 0.06 * size)
-        )
+        traffic = random.choice([0, 0.3, 1], p=[0.58, 0.12, 0.3]) * (size < 3 and not bare)
+        sunny = traffic or (size < 3 and random.random() < 0.2)
+        depth = 1 - spread(random, 0.07, 0.6) if sunny else random.uniform(0.1, 0.65 - 0.06 * size)
         blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
-        ground = plain if random.random() < (0.2 if size == 0 else 0.05) else backdrop
+        if bare:
+            ground = (plain, surface, backdrop)[random.integers(3)](random, SHAPE, vivid)
+        else:
+            simple = random.random() < (0.2 if size == 0 else 0.04)
+            ground = (plain if simple else backdrop)(random, SHAPE, vivid)
+        self.pillar = None  # what stands in front of the objects
+        if random.random() < 0.25:
+            self.pillar = (region, poles)[random.integers(2)](random, SHAPE)
+            ground = over(ground, surface(random, SHAPE, vivid) * 0.7, self.pillar)
         self.stage = Stage(
-            backdrop=ground(random, SHAPE, vivid),
+            backdrop=ground,
             vivid=vivid,
             height=height,
-            speed=spread(random, 0.012, 0.2),
+            speed=spread(random, 0.015, 0.3),
             traffic=traffic,
             shade=(1 - (1 - depth) ** np.array([1 - blue, 1, 1 + blue / 2], np.float32))
             * (random.random() < 0.75 + 0.15 * traffic),
             sun=(random.normal(0, 0.7), random.choice([-1, 1]) * random.uniform(0.1, 0.6)),
-            softness=spread(random, 0.005, 0.025 if traffic else 0.09),
-            wall=random.random() < 0.25,
-            shutter=random.choice([0, random.random()]),
-            gloss=random.uniform(0.1, 0.35) if random.random() < 0.1 else 0,
+            softness=0 if bare else spread(random, 0.005, 0.025 if sunny else 0.09),
+            wall=random.random() < (0.6 if bare else 0.25),
+            shutter=0 if bare else random.choice([0, random.random()]),
+            gloss=random.uniform(0.1, 0.35) if random.random() < 0.12 else 0,
+            bare=bare,
+            frames=frames,
         )
         self.calm, self.motions = np.ones(SHAPE, bool), []
         for motion, share in (
-            (troubles.cloth, 0.08),
-            (troubles.water, 0.17),
-            (troubles.leaves, 0.28),
+            (troubles.cloth, 0.07),
+            (troubles.water, 0.16),
+            (troubles.leaves, 0.25),
         ):
             if random.random() < share:
                 where = np.maximum(region(random, SHAPE), region(random, SHAPE))
                 where = np.maximum(where, float(random.random() < 0.15))
                 self.motions.append(motion(random, where, vivid))
-                self.calm &= blurred(where, 3) < 0.02
+                self.calm &= blurred(where, 5) < 0.02
         self.light = [
             make(random, SHAPE) for make, share in troubles.LIGHT if random.random() < share
-        ]
+        ][-2:]
         self.camera = Camera(random)
         # Stray light keeps a deep shadow from being a plain multiple of the ground.
         self.stray = self.stage.shade * random.uniform(0, 0.04) * np.exp(random.normal(0, 0.25, 3))
-        self.pillar = region(random, SHAPE) if random.random() < 0.15 else None
-        self.crowd = min(int(spread(random, 1, 9)), max(1, int(160 / height)))
-        self.crowd += 3 * (size == 0)
-        self.arrivals = spread(random, 0.04, 0.5)
-        self.opens = random.choice([0, int(random.integers(5, 40))])
-        early = random.integers(1, self.crowd + 1) if random.random() < 0.35 else 0
+        self.crowd = min(int(spread(random, 1.5, 10)), max(1, int(160 / height)))
+        self.crowd += 4 * (size == 0)
+        self.arrivals = spread(random, 0.08, 0.7)
+        self.opens = random.choice([0, random.uniform(0.1, 0.6) * frames], p=[0.4, 0.6])
+        early = random.integers(1, self.crowd + 1) if random.random() < (0.4 + 0.2 * bare) else 0
         self.actors = [Actor(random, self.stage, True) for _ in range(early)]
 
     def next_frame(self) -> np.ndarray:
@@ -132,16 +150,16 @@ class Scene:
         self._ground = self.stage.backdrop
         for motion in self.motions:
             self._ground = motion(self._ground, self.time)
-        picture, (self._shadow, self._cover) = self._ground.copy(), np.zeros((2, *SHAPE), "f")
+        picture, (self._shadow, self.cover) = self._ground.copy(), np.zeros((2, *SHAPE), "f")
         for actor in self.actors:
             actor.cast(self._shadow, picture)
         picture *= cv2.merge([1 - float(share) * self._shadow for share in self.stage.shade])
         picture += cv2.merge([float(light) * self._shadow for light in self.stray])
         for actor in self.actors:
-            actor.draw(picture, self._cover)
+            actor.draw(picture, self.cover)
         if self.pillar is not None:
             picture = over(picture, self._ground, self.pillar)
-            self._cover *= 1 - self.pillar
+            self.cover *= 1 - self.pillar
             self._shadow *= 1 - self.pillar
         if self.time == 0:
             self.calm |= np.abs(picture - self._ground).max(2) > 0.1  # a ghost to come
@@ -150,7 +168,7 @@ class Scene:
     def truth(self) -> Truth:
         """Of the last frame."""
         shadow = self._shadow * float(self.stage.shade[1])
-        cover, shadow = (self.camera.view(plane, self.time) for plane in (self._cover, shadow))
+        cover, shadow = (self.camera.view(plane, self.time) for plane in (self.cover, shadow))
         empty = self.camera.develop(self._lit(self._ground), self.time).clip(0, 1)
         return Truth(cover, shadow, empty, self.calm)
 

@@ -21,7 +21,7 @@ from torch.nn import functional
 from prost.backends.reference.network import network, object_logits
 from prost.safe_files import atomic_write
 from prost_kernels.network import LAYERS, Kind, Output
-from training.samples import INPUT_STEPS, SAMPLES, Samples, sample_scene
+from training.samples import INPUT_STEPS, MISTAKES, SAMPLES, Samples, sample_scene
 from training.scenes import SHAPE
 
 SHIPPED = Path(__file__).parents[1] / "kernels" / "prost_kernels" / "weights.npz"
@@ -46,9 +46,13 @@ def loss(weights: list[Tensor], batch: Samples, mirror: bool) -> Tensor:
     scaled = np.multiply(batch.inputs[:, :, ::way], np.float32(1 / INPUT_STEPS), order="C")
     inputs = torch.from_numpy(scaled).permute(0, 3, 1, 2)
     objects, counts, others = (torch.from_numpy(a[..., ::way] / np.float32(255)) for a in batch[1:])
-    outputs = network(inputs, weights).contiguous()
+    outputs = network(inputs, weights)
+    # The layers are fastest with the channels last, and the loss with the channels first.
+    outputs.register_hook(lambda gradient: gradient.contiguous(memory_format=torch.channels_last))
+    outputs = outputs.contiguous()
     logits = object_logits(outputs, inputs)[:, 0]
-    chance, entropy = logits.sigmoid(), functional.binary_cross_entropy_with_logits
+    counted, entropy = counts.sign(), functional.binary_cross_entropy_with_logits
+    chance, objects = logits.sigmoid() * counted, objects * counted
     # The Dice term gives a picture's small objects, or its few false cells, the weight of large.
     dice = (2 * (chance * objects).sum((1, 2)) + 4) / ((chance + objects).sum((1, 2)) + 4)
     rest = entropy(outputs[:, Output.GUARD :], others)
@@ -101,7 +105,7 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
     first = [matrix.numpy().copy() for matrix in weights]
     random, weights = np.random.default_rng(seed), [matrix.requires_grad_() for matrix in weights]
     velocities = [torch.zeros_like(matrix) for matrix in weights]
-    started, count, size = time.monotonic(), 0, min(KEPT, rounds * scenes * SAMPLES)
+    started, count, size = time.monotonic(), 0, min(KEPT, rounds * scenes * (SAMPLES + MISTAKES))
 
     def plain() -> list[np.ndarray]:
         return [matrix.detach().numpy().copy() for matrix in weights]
@@ -139,9 +143,9 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m training.train", description=__doc__)
-    parser.add_argument("--rounds", type=int, default=60)
-    parser.add_argument("--scenes", type=int, default=110, help="a round")
-    parser.add_argument("--steps", type=int, default=700, help="a round")
+    parser.add_argument("--rounds", type=int, default=52)
+    parser.add_argument("--scenes", type=int, default=100, help="a round")
+    parser.add_argument("--steps", type=int, default=750, help="a round")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--start", type=Path, help="weights to go on from, and to average with")
     parser.add_argument("--out", type=Path, default=SHIPPED)

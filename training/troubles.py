@@ -21,7 +21,7 @@ def wander(random: Generator, steps: float) -> np.ndarray:
 
 def gusts(random: Generator) -> np.ndarray:
     strength = np.exp(random.uniform(0, 0.7) * wander(random, spread(random, 8, 50)))
-    if random.random() < 0.25:  # the wind rises
+    if random.random() < 0.35:  # the wind rises
         strength[: random.integers(10, 50)] *= 0.3
     return strength
 
@@ -51,14 +51,16 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """A crown with gaps, often against the sky."""
     shape = where.shape
     gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
-    alpha = (2 * (gaps + random.uniform(-0.8, 1.6))).clip(0, 1) * where
+    dense = blurred(where, spread(random, 1, 7))  # it thins out towards its edge
+    alpha = (2 * (gaps + random.uniform(-0.6, 1.6) - 5 * (1 - dense) ** 2)).clip(0, 1)
     hue = np.array([0.5, 0.8, random.uniform(0.5, 1.1)], np.float32)
     crown = (colour(random, vivid) * hue + 0.03) * coloured(
         np.exp(random.uniform(0.2, 0.6) * fractal(random, shape))
     )
-    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.6, 5))
+    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.6, 6))
     sky = np.array([1, 0.92, 0.85], np.float32) * random.uniform(0.7, 1.1)
-    behind = where * (waves(random, shape, 30) + random.normal(0.3, 1)).clip(0, 0.1) * 10
+    behind = (waves(random, shape, 30) + random.normal(0.3, 1)).clip(0, 0.1) * 10
+    behind *= (blurred(where, 7) * 40 - 1).clip(0, 1)
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         *colours, cover = cv2.split(wind(crown, time))
@@ -70,10 +72,10 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Ripples or surf that travel, with glints or foam. Upright and fine, they are a fountain."""
     rows, columns = where.shape
-    size, stretch = spread(random, 1, 7), spread(random, 0.7, 7)
+    size, stretch = spread(random, 1, 10), spread(random, 0.7, 9)
     swell = spread(random, 2, 4)
     sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, swell)]
-    speeds, strength = random.normal(0, spread(random, 0.15, 2), (3, 2)), gusts(random) ** 0.5
+    speeds, strength = random.normal(0, spread(random, 0.1, 2), (3, 2)), gusts(random) ** 0.5
     depth, glint = spread(random, 0.015, 0.12), random.choice([0, spread(random, 0.05, 0.5)])
     tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
     surface, plain = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
@@ -177,7 +179,7 @@ def rain(random: Generator, shape: Any) -> Trouble:
 LIGHT = (
     (clouds, 0.14),
     (beam, 0.09),
-    (lamp, 0.12),
+    (lamp, 0.1),
     (haze, 0.04),
     (fog, 0.06),
     (rain, 0.07),

@@ -47,7 +47,7 @@ class Tuning(NamedTuple):
     prior_weight: float  # pulls a coordinate to zero, as a share of what a whole frame says of it
     fit_steps: float
     least_variance: float  # of a residual in the step; so large, for the thesis, that none is gated
-    step: float  # along the geodesic
+    step: float  # along the geodesic; at 0 the basis rests, and the step that is due waits
 
     # The mask
     floor: float  # the least standard deviation of a residual; for the thesis, its threshold
@@ -56,7 +56,7 @@ class Tuning(NamedTuple):
     snap: float  # 1 if outlines follow the colours of the full-size image
 
     # Learning. Waits are in frames.
-    rate: float  # of the mean and the covariance; 0 for a frozen model
+    rate: float  # of the mean and the covariance; 0 leaves them, the unrest and the detail alone
     unrest_rate: float
     pace: float  # what this frame adds to `confirmed` and `held`
     ghost_wait: float
@@ -78,5 +78,3 @@ class Report(IntEnum):
     POWER = 6  # its square
     NOISE = 7  # the absolute residual of green, times `free`
     FREE = 8
-    CHROMA = 9  # |blue - green| + |red - green| in the frame
-    MOTION = 10  # the residual's distance from `recent`, summed over the channels

@@ -3,7 +3,8 @@
 import numpy as np
 
 from prost.backends.interface import Array, Grid, Levels, State, Tuning, Views
-from prost_kernels.cpu import learning, network, resample, subspace
+from prost_kernels.cpu import first_run, learning, network, resample, subspace
+from prost_kernels.cpu.jit import entry, signature
 from prost_kernels.cpu.scratch import make_scratch, zeros
 
 
@@ -25,7 +26,6 @@ class CpuBackend:
 class CpuStages:
     def __init__(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> None:
         self._work = make_scratch(grid.rows, grid.columns, grid.factor, rank, runs, views)
-        self._line = zeros(4 * grid.width)
         self.frame, self._hinted = self._work.frame, True
 
     def shrink(self, image: Array, levels: Levels) -> None:
@@ -33,9 +33,8 @@ class CpuStages:
         # Always read-only, or Numba would compile the kernels that take it twice.
         self._image = (image if self._tensor is None else image.cpu().numpy()).view()
         self._image.flags.writeable = False
-        narrow = self._image.itemsize == 1 and self._work.factor <= 256  # and so twice as fast
-        sums = self._line.view(np.uint16) if narrow else self._line
-        resample.shrink(self._image, self._work, levels.low, levels.span, sums)
+        kernel = entry(resample.shrink, self._image.dtype)
+        kernel(self._image, self._work, levels.low, levels.span)
 
     def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
         if hints is not None:
@@ -45,21 +44,29 @@ class CpuStages:
         elif self._hinted:
             self._work.open.fill(1)
         self._hinted = hints is not None
-        subspace.track(state, self._work, tuning)
+        if first_run.compiling.is_set() and not subspace.track.signatures:  # type: ignore[attr-defined]
+            self._share_compiling(state, tuning)
+        entry(subspace.track)(state, self._work, tuning)
 
     def threshold(self, state: State, tuning: Tuning) -> None:
-        learning.threshold(state, self._work, tuning)
+        entry(learning.threshold)(state, self._work, tuning)
 
     def decide(self, state: State, tuning: Tuning) -> None:
-        network.decide(state, self._work, tuning)
-        learning.summarise(state, self._work, tuning)
+        entry(network.decide)(state, self._work, tuning)
+        entry(learning.summarise)(state, self._work, tuning)
 
     def learn(self, state: State, tuning: Tuning) -> None:
-        learning.learn(state, self._work, tuning)
+        entry(learning.learn)(state, self._work, tuning)
 
     def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
         out = np.zeros(self._image.shape[:2], np.uint8)
-        resample.enlarge(self._image, state, self._work, tuning, out)
+        entry(resample.enlarge, self._image.dtype)(self._image, state, self._work, tuning, out)
         if self._tensor is not None:
             out = self._tensor.new_tensor(out).byte()
         return out, self._work.report.tolist()
+
+    def _share_compiling(self, state: State, tuning: Tuning) -> None:
+        """These two take as long as the others, which this process compiles meanwhile."""
+        records, mask = (state, self._work, tuning), np.zeros((1, 1), np.uint8)
+        drawing = signature(self._image, *records, mask)
+        first_run.share([(network.decide, signature(*records)), (resample.enlarge, drawing)])

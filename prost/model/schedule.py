@@ -15,16 +15,18 @@ THESIS_CELLS = 160 * 120  # the size that step lengths are given for
 USUAL_SPREAD = 0.15  # of brightness, in a scene of full contrast
 USUAL_NOISE = 0.04  # a noisier scene counts as one of full contrast
 LEAST_CONTRAST = 0.1
-GLARE = (
-    0.75  # x brightness is a least contrast too, or a codec's ripples on a plain sky would count
-)
+GLARE = 0.75  # x brightness is a least contrast too, or a codec's ripples on a sky would count
 PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinate
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
 LEANING = 0.6  # added to the logit: on real video the network misses more than it invents
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
-DETAIL_EVERY = 32  # frames in which each cell's detail is renewed once
+DETAIL_EVERY = 12  # lessons in which each cell's detail is renewed once
+# Neighbouring frames teach the same, and a lesson is a trip through all of the model's memory.
+STRIDE = 3.0  # so only one frame in this many is one,
+YOUTH = 50  # once the model is STRIDE times this old.
+GOLDEN = (5**0.5 - 1) / 2  # picks them without falling into step with a flicker
 
 
 @dataclass
@@ -82,6 +84,10 @@ def tune(
     floor *= 3**-eagerness
     if learning_rate >= 0:
         rate, hold = learning_rate, 1 / max(learning_rate, 1e-9)
+    weight = float(rate > 0)  # the frames that this one teaches for
+    if rate and not thesis:
+        stride = max(1.0, min(STRIDE, STRIDE / pace, FASTEST / rate, age / YOUTH))
+        weight = stride * (age * GOLDEN % 1 * stride < 1)
 
     # Equation (5.10). The loss is a sum over the cells, and scales with the contrast to the p.
     progress = min(1, age / settings.init_frames)
@@ -103,13 +109,13 @@ def tune(
         # A frozen model starts from the coordinates of the last frame that it learned from.
         fit_steps=6.0 if not rate else 3.0 if thesis else 2.0,
         least_variance=1e12 if thesis else floor**2,
-        step=step if rate else 0.0,
+        step=weight * step,
         floor=floor,
         bias=LEANING + 2 * eagerness,
         shadow=0.0 if thesis else float(shadow),
         snap=float(not thesis and settings.sharp_edges and grid.factor > 1),
-        rate=rate,
-        unrest_rate=UNREST_RATE * min(8, max(min(pace, 3), 40 / age)),
+        rate=weight * rate,
+        unrest_rate=weight * UNREST_RATE * min(8, max(min(pace, 3), 40 / age)),
         pace=pace,
         ghost_wait=float(max(ghost_wait, min(settings.ghost_frames, 2))),  # two show it is still
         patience=min(PATIENCE * max(1, pace / 3), pace * age / 2),

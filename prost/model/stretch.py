@@ -8,9 +8,9 @@ import numpy as np
 from prost.model import camera_fit
 from prost.model.camera_fit import IDENTITY, SURE, Landmarks, reached, relief, warp
 from prost.model.clean import ALIKE, TILE, correlations, distance, tiles
+from prost.model.schedule import GOLDEN
 
 SAMPLES = 64  # a view that lasts for a twentieth of the stretch is still in two of them
-GOLDEN = (5**0.5 - 1) / 2
 SAME_TEXTURE = 0.8  # a correlation that chance seldom reaches
 RECOGNISED = 0.1  # the share of a view that must be found again; objects may cover the rest
 LIGHT = 2  # frames that are brighter or darker by more than this factor count as another scene

@@ -37,7 +37,9 @@ class Case(NamedTuple):
     steps: tuple[str, ...]
 
 
-def clutter(grid=GRID, preset="default", seed=0, hinted=False, rate=0.05, recode=None, **settings):
+def clutter(
+    grid=GRID, preset="default", seed=0, hinted=False, rate=0.05, age=34, recode=None, **settings
+):
     random, settings = np.random.default_rng(seed), load_settings(preset, settings)
     rows, columns = grid.rows, grid.columns
 
@@ -71,7 +73,7 @@ def clutter(grid=GRID, preset="default", seed=0, hinted=False, rate=0.05, recode
     image = np.ascontiguousarray(recode(image)) if recode else image
 
     levels, look = find_levels(image), Look(0.45, 0.11, 0.01)
-    tuning = tune(settings, grid, levels, look, 34, rate, 0.05)._replace(hold=20.0, patience=10.0)
+    tuning = tune(settings, grid, levels, look, age, rate, 0.05)._replace(hold=20.0, patience=10.0)
     tuning = Tuning(*map(float, tuning._replace(detail_row=1, detail_every=3)))
     hints = patches(0, 0, 0, 0, 1, -1, size=5)[0].astype(np.float32) if hinted else None
     steps = ("threshold",) if preset == "thesis" else ("decide", "learn")[: 1 + bool(rate)]

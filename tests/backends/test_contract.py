@@ -24,6 +24,7 @@ CASES = {
     "blunt outlines": {"sharp_edges": False, "mark_shadows": True},
     "four views": {"views": 4},
     "frozen": {"rate": 0},
+    "between two lessons": {"age": 152, "rate": -1},
     "thesis": {"preset": "thesis", "hinted": True},
     "frozen thesis": {"preset": "thesis", "rate": 0, "rank": 3},
     "no unknowns": {"rank": 0, "fit_light": False},
@@ -168,9 +169,8 @@ def test_a_frozen_model_learns_nothing_and_a_restart_forgets(pair):
     before = state_of(twin)
     assert apply_both(cpu, twin, frames[0], learningRate=0).any()
     after = state_of(twin)
-    for name in before.keys() - {"basis", "gradient", "turn"}:  # the step that was due is taken
+    for name in before:
         np.testing.assert_array_equal(after[name], before[name], name)
-    assert not after["turn"].any()
     apply_both(cpu, twin, frames[1], learningRate=1)
     np.testing.assert_allclose(state_of(twin)["mean"], state_of(cpu)["mean"], atol=1e-4)
 

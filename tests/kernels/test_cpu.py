@@ -48,7 +48,7 @@ class Tracker:
     def rows(self):
         return self.state.basis.reshape(RANK, -1).astype(float)
 
-    def track(self, step):
+    def track(self, step=1e-30):  # at 0, the basis would rest
         self.stages.track(self.state, self.tuning._replace(step=step, fit_steps=0.0), None)
 
     def loss(self, rows):
@@ -58,7 +58,7 @@ class Tracker:
 
 def test_the_gradient_matches_finite_differences():
     tracker = Tracker()
-    tracker.track(0.0)
+    tracker.track()
     direction = np.random.default_rng(1).standard_normal((RANK, 3 * CELLS))
     ahead, behind = (tracker.loss(tracker.rows + h * direction) for h in (1e-6, -1e-6))
     slope = -tracker.coordinates[:RANK] @ direction @ tracker.gradient.ravel()
@@ -71,6 +71,8 @@ def test_the_deferred_step_is_the_rank_one_geodesic():
     tracker.track(1e-3)
     direction = project(before, tracker.gradient.ravel().astype(float))
     tracker.track(0.0)
+    np.testing.assert_array_equal(tracker.rows, before)
+    tracker.track()
     after = tracker.rows
     np.testing.assert_allclose(
         after, rank_one_geodesic(before, direction, coordinates, 1e-3), atol=1e-6
@@ -85,7 +87,7 @@ def test_a_step_lowers_the_loss_however_long_it_is_asked_to_be(step):
     tracker = Tracker()
     before = tracker.loss(tracker.rows)
     tracker.track(step)
-    tracker.track(0.0)
+    tracker.track()
     assert tracker.loss(tracker.rows) < before
 
 
@@ -98,9 +100,10 @@ def elementary(values, out):
 
 
 def test_log_and_power_are_accurate_and_a_short_store_spares_the_rest():
-    out = np.zeros((3, 8), np.float32)
+    values, out = np.ones(lanes.WIDTH, np.float32), np.zeros((4, 8), np.float32)
     for x in np.geomspace(1e-30, 1e30, 496, dtype=np.float32).reshape(-1, 8):
-        elementary(x, out)
+        values[:8] = x
+        elementary(values, out)
         x = x.astype(float)
         np.testing.assert_allclose(out[0], np.log(x), atol=3e-5)
         np.testing.assert_allclose(out[1], x**-0.8, rtol=5e-5)
@@ -155,7 +158,7 @@ def test_compiling_is_announced_once_and_cached(tmp_path):
         "import logging, numpy; logging.basicConfig(level='INFO')\n"
         "from prost_kernels.cpu import resample, scratch\n"
         "work = scratch.make_scratch(2, 2, 1, 0, numpy.zeros(1, 'i4'), [[numpy.zeros((4, 1))]])\n"
-        "resample.shrink(numpy.zeros((2, 2, 3), 'u1'), work, 0.0, 1.0, numpy.zeros(6, 'u2'))"
+        "resample.shrink(numpy.zeros((2, 2, 3), 'u1'), work, 0.0, 1.0)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (

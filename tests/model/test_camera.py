@@ -159,7 +159,7 @@ def test_a_frozen_model_follows_the_camera_and_stays_as_it_was(tmp_path):
         assert ((subtractor.apply(frame, learningRate=0) > 0) != truth).mean() < 0.01
     subtractor.save(tmp_path / "after")
     before, after = np.load(tmp_path / "before"), np.load(tmp_path / "after")
-    for name in set(before) - {"basis", "turn", "gradient"}:  # a step that was due is still taken
+    for name in before:
         np.testing.assert_array_equal(before[name], after[name], name)
 
 

@@ -9,13 +9,13 @@ pytest.importorskip("skimage")
 from prost.model import weights  # noqa: E402
 from prost_kernels.network import INPUTS  # noqa: E402
 from training import train  # noqa: E402
-from training.samples import SAMPLES, sample_scene  # noqa: E402
+from training.samples import MISTAKES, SAMPLES, sample_scene  # noqa: E402
 from training.scenes import SHAPE, Scene  # noqa: E402
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_scene_repeats_and_its_truth_fits_its_frames(seed):
-    first, second = (Scene(np.random.default_rng(seed)) for _ in range(2))
+    first, second = (Scene(np.random.default_rng(seed), 15) for _ in range(2))
     for _ in range(15):
         frame = first.next_frame()
         np.testing.assert_array_equal(frame, second.next_frame())
@@ -31,7 +31,8 @@ def test_the_shipped_weights_beat_untrained_ones_on_new_scenes_and_a_step_lowers
     shipped = weights.shipped_weights()
     parts = [sample_scene([99, scene], shipped) for scene in range(3)]
     batch = train.Samples(*map(np.concatenate, zip(*parts, strict=True)))
-    assert batch.inputs.shape == (3 * SAMPLES, *SHAPE, INPUTS) and batch.objects.any()
+    assert batch.inputs.shape[1:] == (*SHAPE, INPUTS) and batch.objects.any()
+    assert 3 * SAMPLES <= len(batch.inputs) <= 3 * (SAMPLES + MISTAKES)
     torch.manual_seed(0)
     fresh = [matrix.requires_grad_() for matrix in train.first_weights()]
     before = train.loss(fresh, batch, False)

@@ -1,23 +1,21 @@
 """The network's inputs. ``prost/backends/reference/describe.py`` says what each is for."""
 
-import numpy as np
-
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
-from prost_kernels.cpu.jit import helper, loop
-from prost_kernels.cpu.lanes import WIDTH, Lanes, clip, larger, load, log, size, store
+from prost_kernels.cpu.jit import helper, part
+from prost_kernels.cpu.lanes import WIDTH, Lanes, larger, load, log, size, store
 from prost_kernels.cpu.scratch import BAND, Scratch
 from prost_kernels.records import REPORT_ROWS, Report, State, Tuning
 
 
-@loop
+@part
 def describe(
     state: State, work: Scratch, tuning: Tuning, top: int, target: int, stride: int
 ) -> None:
     """Deal the inputs of a band of rows into the planes at ``target``, ``stride`` apart."""
     rows, columns, cells = work.rows, work.columns, work.chance.size
     frame, background, planes, c = work.frame, state.background, work.planes, tuning.contrast
-    least, dark, faint = tuning.floor**2, 0.06 * c, 3 * (0.015 * c) ** 2
+    least, dark, faint = tuning.floor**2, 0.04 * c, 3 * (0.015 * c) ** 2
     alike = lanes.spread(0)
     for row in range(top, min(top + 2 * BAND, rows + rows % 2)):
         y = min(row, rows - 1)
@@ -41,26 +39,12 @@ def describe(
             b2 = load(background, at + 2 * cells)
             r0, r1, r2 = f0 - b0, f1 - b1, f2 - b2
             grey, behind = (f0 + f1 + f2) * (1 / 3), (b0 + b1 + b2) * (1 / 3)
-            out = planes, line + x // 2, stride, live
 
             lit, level = larger(grey, 0.0) + dark, larger(behind, 0.0) + dark
-            product = lit * level
+            gain, product = lit / level, lit * level
             strength = seen * level * level + expected * lit * lit + faint * product
             likeness = 2.0 * both * product / strength
             alike += likeness * live * int(y % REPORT_ROWS == 0)
-            _put(out, 1, 2.0 * likeness)
-            _put(out, 2, 2.0 * (seen - expected) / (seen + expected + 4 * faint))
-            _put(out, 3, _squashed(grey - behind, 0.1 * c))
-            _put(out, 4, _squashed(size(r0 - r2) + size(r1 + r1 - r0 - r2), 0.1 * c))
-            _put(out, 5, 3.0 * (lit - level) / (lit + level))
-            # The frame's colour less the background's at the frame's brightness
-            gain = lit / level
-            blue = f0 - f2 - gain * (b0 - b2)
-            green = f1 - grey - gain * (b1 - behind)
-            _put(out, 6, _squashed(blue, 0.15 * lit))
-            _put(out, 7, _squashed(green, 0.05 * lit))
-            _put(out, 8, clip((grey - tuning.brightness) * (3 / c), -2.0, 2.0))
-            _put(out, 9, _squashed(size(b0 - b1) + size(b2 - b1), 0.04 * c))
 
             # Elimination, which unlike the adjugate survives float32 when the channels are equal.
             v = state.covariance
@@ -76,31 +60,37 @@ def describe(
             distance = r0 * r0 * first + z1 * z1 * second
             distance += z2 * z2 / larger(c22 - l2 * c02 - l3 * cross, least)
             surprise = 0.5 * log(1.0 + 0.25 * distance)
-            store(work.distance, at, distance, count)
             store(work.surprise, at, surprise, count)
-            _put(out, 0, surprise)
-            _put(out, 10, 0.4 * log((d0 + c11 + c22) * (1 / (3 * (0.02 * c) ** 2))))
 
             moved = size(r0 - load(state.recent, at)) + size(r1 - load(state.recent, at + cells))
             moved += size(r2 - load(state.recent, at + 2 * cells))
-            _put(out, 11, _squashed(moved, 0.15 * c))
-            _put(out, 12, 0.8 + 0.5 * log(size(load(state.unrest, at)) * (100 / c) + 0.05))
-            _put(out, 13, load(state.belief, at))
-            _put(out, 14, 1.0 - lanes.root(size(load(state.confirmed, at)) * (1 / k.CONFIRMED)))
-            _put(out, 15, _squashed(load(state.held, at), 30.0))
-    report, number = work.report, Report.LIKENESS.value
-    report[number] = lanes.total(alike) + (report[number] if top else 0)
+            inputs = (
+                surprise,
+                2.0 * likeness,
+                2.0 * (seen - expected) / (seen + expected + 4 * faint),
+                _squashed(grey - behind, 0.1 * c),
+                _squashed(size(r0 - r2) + size(r1 + r1 - r0 - r2), 0.1 * c),
+                1.2 * log(gain),
+                _squashed(f0 - f2 - gain * (b0 - b2), 0.15 * lit),
+                _squashed(f1 - grey - gain * (b1 - behind), 0.05 * lit),
+                1.2 * log(lit * (1 / (abs(tuning.brightness) + dark))),
+                _squashed(size(b0 - b1) + size(b2 - b1), 0.04 * c),
+                0.4 * log((d0 + c11 + c22) * (1 / (3 * (0.02 * c) ** 2))),
+                _squashed(moved, 0.15 * c),
+                0.8 + 0.5 * log(size(load(state.unrest, at)) * (100 / c) + 0.05),
+                load(state.belief, at),
+                1.0 - lanes.root(size(load(state.confirmed, at)) * (1 / k.CONFIRMED)),
+                _squashed(load(state.held, at), 30.0),
+            )
+            # Half the values go to each of two planes. The next lanes write over what follows them.
+            for number in range(len(inputs)):
+                values, to = inputs[number] * live, line + x // 2 + 4 * number * stride
+                store(planes, to, lanes.evens(values, values), WIDTH)
+                store(planes, to + stride, lanes.odds(values, values), WIDTH)
+    report, entry = work.report, Report.LIKENESS.value
+    report[entry] = lanes.total(alike) + (report[entry] if top else 0)
 
 
 @helper
 def _squashed(x: Lanes, scale: Lanes) -> Lanes:
     return 2.0 * x / (size(x) + scale)
-
-
-@helper
-def _put(out: tuple[np.ndarray, int, int, Lanes], number: int, values: Lanes) -> None:
-    """Four values go to each of two planes. The next call writes over the four more that follow."""
-    planes, at, stride, live = out
-    values = values * live
-    store(planes, at + 4 * number * stride, lanes.evens(values, values), WIDTH)
-    store(planes, at + (4 * number + 1) * stride, lanes.odds(values, values), WIDTH)

@@ -1,16 +1,16 @@
-"""The smooth field of gain. It has a node for each block of cells, whose rows fill the lanes."""
+"""The smooth field of gain. It has a node for each block of cells, whose rows fit the lanes."""
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
-from prost_kernels.cpu.jit import loop
+from prost_kernels.cpu.jit import part
 from prost_kernels.cpu.lanes import WIDTH, larger, load, store, total
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.records import State, Tuning
 
-assert k.BLOCK == WIDTH
+assert k.BLOCK <= WIDTH
 
 
-@loop
+@part
 def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
     rows, columns, cells, nodes = work.rows, work.columns, work.chance.size, work.nodes
     light, down, across = state.coordinates[-k.LIGHT :], nodes.shape[1] - 2, nodes.shape[2] - 2
@@ -20,9 +20,9 @@ def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
     for i in range(down):
         for j in range(across):
             weight = pull = old = count = lanes.spread(0)
-            live = lanes.lane_numbers() < columns - j * WIDTH
+            live = lanes.lane_numbers() < min(k.BLOCK, columns - j * k.BLOCK)
             for y in range(i * k.BLOCK, min(rows, (i + 1) * k.BLOCK), k.FIELD_ROWS):
-                at = y * columns + j * WIDTH
+                at = y * columns + j * k.BLOCK
                 level = seen = most = lanes.spread(0)
                 for channel in range(3):
                     mean = load(state.mean, channel * cells + at)
@@ -71,4 +71,4 @@ def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
             store(line, j, upper + share * (load(nodes, first + pitch + j) - upper), WIDTH)
         for j in range(across):
             field = (1.0 - left - right) * line[j + 1] + left * line[j] + right * line[j + 2]
-            store(state.field, y * columns + j * WIDTH, field, columns - j * WIDTH)
+            store(state.field, y * columns + j * k.BLOCK, field, columns - j * k.BLOCK)

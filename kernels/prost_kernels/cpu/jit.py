@@ -1,5 +1,6 @@
 """How the kernels are compiled."""
 
+import functools
 import logging
 import zlib
 from collections.abc import Callable
@@ -9,6 +10,9 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+
+from prost_kernels.cpu.first_run import watch_the_compiler
+from prost_kernels.records import Tuning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,9 +58,35 @@ def kernel(function: Function) -> Function:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
+def signature(*arguments: Any) -> tuple[Any, ...]:
+    usual = [Tuning._make(map(float, a)) if type(a) is Tuning else a for a in arguments]
+    return tuple(map(numba.typeof, usual))
+
+
+@functools.cache
+def entry(dispatcher: Any, pixels: np.dtype | None = None) -> Callable[..., None]:
+    """A kernel, without Numba's look at the types of fifty fields, which takes a tenth of a frame.
+
+    So all calls must have the types of the first, but for an image's ``pixels``.
+    """
+    compiled: list[Callable[..., None]] = []
+
+    def call(*arguments: Any) -> None:
+        if not compiled:
+            compiled.append(dispatcher.compile(signature(*arguments)))
+        compiled[0](*arguments)
+
+    return call
+
+
 def loop(function: Function) -> Function:
-    """A part of a kernel. Python must not call it: it has no wrapper, which saves compile time."""
+    """For kernels to call. Python must not: it has no wrapper, which saves compile time."""
     return numba.njit(**_UNWRAPPED, **_OPTIONS)(function)
+
+
+def part(function: Function) -> Function:
+    """What has one caller, and is pasted into it. LLVM would otherwise compile it twice."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def helper(function: Function) -> Function:
@@ -64,26 +94,5 @@ def helper(function: Function) -> Function:
     return numba.njit(**_UNWRAPPED, **_INLINED, **_OPTIONS)(function)
 
 
-def _explain_the_wait() -> None:
-    """Log a line the first time that a kernel is not in the cache."""
-    from numba.core import event
-
-    class Notice(event.Listener):
-        given = False
-
-        def on_start(self, compilation: Any) -> None:
-            with suppress(AttributeError, KeyError):
-                module = compilation.data["dispatcher"].py_func.__module__ or ""
-                if not self.given and module.startswith("prost_kernels."):
-                    self.given = True
-                    log = logging.getLogger("prost")
-                    log.info("Compiling the kernels, once. Give it half a minute.")
-
-        def on_end(self, compilation: Any) -> None:
-            pass
-
-    event.register("numba:compile", Notice())
-
-
 with suppress(ImportError, AttributeError, TypeError, ValueError):  # Numba may move its events
-    _explain_the_wait()
+    watch_the_compiler()

@@ -7,18 +7,28 @@ indexed flat. A load may run past the end of one, so each is allocated with `MAR
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeAlias
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from prost_kernels.cpu.jit import helper
 
+
+def _has_wide_registers() -> bool:
+    """Whether Numba compiles for AVX-512. Its cache tells processors apart by the same features."""
+    features = getattr(config, "CPU_FEATURES", None)
+    with suppress(RuntimeError):  # LLVM cannot name those of every processor
+        features = binding.get_host_cpu_features().flatten() if features is None else features
+    return "+avx512f" in (features or "")
+
+
 Lanes: TypeAlias = Any
-WIDTH = 8
+WIDTH = 16 if _has_wide_registers() else 8
 MARGIN = 6 * WIDTH
 _FAST = ("reassoc", "contract", "nnan", "ninf", "nsz")
 _VECTOR, _WHOLE = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
@@ -105,10 +115,14 @@ total = _unary(
     types.float32,
 )
 lane_numbers = intrinsic(lambda _: (_LANES(), lambda *_: _VECTOR(list(map(float, range(WIDTH))))))
-# Of the sixteen values of two vectors: every other one, and the first four of each in turn.
+# Of the values of two vectors: every other one, and the first halves of each in turn.
 evens, odds, zipped = (
     _binary(partial(ir.IRBuilder.shuffle_vector, mask=_WHOLE(list(order))))
-    for order in (range(0, 16, 2), range(1, 16, 2), (0, 8, 1, 9, 2, 10, 3, 11))
+    for order in (
+        range(0, 2 * WIDTH, 2),
+        range(1, 2 * WIDTH, 2),
+        (i // 2 + i % 2 * WIDTH for i in range(WIDTH)),
+    )
 )
 # The bits of a positive float, read as an integer, are nearly its logarithm; and back.
 _exponent = _unary(lambda b, a: b.sitofp(b.lshr(b.bitcast(a, _WHOLE), _WHOLE(23)), _VECTOR))
@@ -133,6 +147,32 @@ def _loader(result: Any, kind: Any) -> Any:
 
 
 load, load_one = _loader(_LANES, _VECTOR), _loader(types.float32, _VECTOR.element)
+
+
+@intrinsic
+def load_pixels(_: Any, array: Any, at: Any) -> Any:
+    """From unsigned integers or floats. An image has no margin, so all must lie inside it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.VectorType(context.get_value_type(array.dtype), WIDTH)
+        values = builder.load(_place(context, builder, signature, arguments, kind), align=1)
+        return values if kind == _VECTOR else builder.sitofp(builder.zext(values, _WHOLE), _VECTOR)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def load_spaced(_: Any, array: Any, at: Any, stride: Any) -> Any:
+    """Values ``stride`` apart, one at a time: many processors' own gathers are far slower."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place, lanes = _place(context, builder, signature, arguments, ir.FloatType()), _VECTOR(None)
+        for lane in range(WIDTH):
+            lanes = builder.insert_element(lanes, builder.load(place), ir.IntType(32)(lane))
+            place = builder.gep(place, [arguments[2]])
+        return lanes
+
+    return _LANES(array, types.intp, types.intp), generate
 
 
 @intrinsic

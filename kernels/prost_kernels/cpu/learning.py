@@ -23,7 +23,7 @@ from prost_kernels.records import REPORT_ROWS, Report, State, Tuning
 @kernel
 def threshold(state: State, work: Scratch, tuning: Tuning) -> None:
     """The thesis's mask, its running mean, and its weights for the next frame."""
-    rows, columns, cells, raw = work.rows, work.columns, work.chance.size, work.distance
+    rows, columns, cells, raw = work.rows, work.columns, work.chance.size, work.surprise
     for cell in range(0, cells, WIDTH):
         most = lanes.spread(0)
         for at in range(cell, 3 * cells, cells):
@@ -60,10 +60,11 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
             at, half, count = y * columns + x, y // 2 * pitch + x // 2, columns - x
             guard = load(outputs, half + Output.GUARD.value * plane)
             stale = load(outputs, half + Output.STALE.value * plane)
+            shadow = load(outputs, half + Output.SHADOW.value * plane)
             opened, chance = load(work.open, at), load(work.chance, at)
             guard = zipped(guard, guard)
             free, doubt = opened * _fade(guard, k.GUARD), opened * _fade(guard, k.DOUBT)
-            trust = opened * _fade(guard, k.TRUST) * (1.0 - load(work.shadow, at))
+            trust = opened * _fade(guard, k.TRUST) * (1.0 - (zipped(shadow, shadow) > 0.0))
             store(state.free, at, trust, count)
             store(state.belief, at, chance, count)
             moved = length = lanes.spread(0)
@@ -85,15 +86,19 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
             store(state.still, at, still * kept * opened, count)
             confirmed = load(state.confirmed, at) + tuning.pace * free * (still < 1.0)
             store(state.confirmed, at, smaller(confirmed, k.CONFIRMED) * kept, count)
+            if not (tuning.rate or total(taken)):
+                continue
 
+            learned = count if tuning.rate else 0
             waited, unrest = held > tuning.patience, load(state.unrest, at)
             change = (moved > 3.0 * unrest) * (1 + k.UNREST_DOWN) - k.UNREST_DOWN
             change *= larger(doubt, k.UNREST_HELD * waited) * tuning.unrest_rate
             unrest = larger(unrest * (1.0 + larger(change, -0.5)), k.UNREST_LEAST)
-            store(state.unrest, at, unrest, count)
+            store(state.unrest, at, unrest, learned)
             restless = waited * (3.0 * unrest > k.UNREST_SHARE * length)
             rate = larger(doubt, restless) * tuning.rate
-            capped = k.DISTANCE_CAP / larger(load(work.distance, at), k.DISTANCE_CAP)
+            distance = 4.0 * (lanes.exp(2.0 * load(work.surprise, at)) - 1.0)
+            capped = k.DISTANCE_CAP / larger(distance, k.DISTANCE_CAP)
             pull = larger(free, restless) * tuning.rate * lanes.root(capped) * kept + taken
             spread = rate * capped * kept
             most = 3 * k.SPREAD_CAP**2 * unrest * unrest
@@ -110,7 +115,7 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
                 store(state.mean, i, mean, count)
                 for other in range(i, 3 * cells, cells):
                     product = residual * (load(work.frame, other) - load(state.background, other))
-                    store(v, entry, keep * load(v, entry) + spread * product + k.TINY, count)
+                    store(v, entry, keep * load(v, entry) + spread * product + k.TINY, learned)
                     entry += cells
 
 
@@ -123,12 +128,11 @@ def _fade(logit: Lanes, between: tuple[float, float]) -> Lanes:
 def summarise(state: State, work: Scratch, tuning: Tuning) -> None:
     """All of the report but the likeness, which `describe` has summed."""
     columns, cells, report = work.columns, work.chance.size, work.report
-    masked = blue = green = red = level = power = noise = trust = chroma = motion = lanes.spread(0)
+    masked = blue = green = red = level = power = noise = trust = lanes.spread(0)
     for y in range(0, work.rows, REPORT_ROWS):
         for x in range(0, columns, WIDTH):
             at, live = y * columns + x, lanes.lane_numbers() < columns - x
             second, third = at + cells, at + 2 * cells
-            f0, f1, f2 = load(work.frame, at), load(work.frame, second), load(work.frame, third)
             b0, b1 = load(state.background, at), load(state.background, second)
             b2, free = load(state.background, third), live * load(state.free, at)
             grey = live * (b0 + b1 + b2) * (1 / 3)
@@ -140,14 +144,9 @@ def summarise(state: State, work: Scratch, tuning: Tuning) -> None:
             red += live * (b2 - load(state.mean, third))
             level += grey
             power += grey * grey
-            noise += free * size(f1 - b1)
+            noise += free * size(load(work.frame, second) - b1)
             trust += free
-            chroma += live * (size(f0 - f1) + size(f2 - f1))
-            moved = size(f0 - b0 - load(state.recent, at)) + size(
-                f1 - b1 - load(state.recent, second)
-            )
-            motion += live * (moved + size(f2 - b2 - load(state.recent, third)))
     alike = lanes.spread(report[Report.LIKENESS.value] / WIDTH)
-    sums = masked, alike, blue, green, red, level, power, noise, trust, chroma, motion
+    sums = masked, alike, blue, green, red, level, power, noise, trust
     for number in range(len(sums)):
         report[number] = total(sums[number]) / (columns * ((work.rows - 1) // REPORT_ROWS + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from prost_kernels.cpu import lanes, scratch
 from prost_kernels.cpu.describe import describe
-from prost_kernels.cpu.jit import helper, kernel, loop
+from prost_kernels.cpu.jit import helper, kernel, loop, part
 from prost_kernels.cpu.lanes import WIDTH, Lanes, larger, load, load_one, store, zipped
 from prost_kernels.cpu.scratch import BAND, WIDE, Scratch
 from prost_kernels.network import Kind, Output
@@ -29,10 +29,11 @@ def decide(state: State, work: Scratch, tuning: Tuning) -> None:
             step = work.steps[number]
             if step.kind == Kind.DOWN:
                 _deal(planes, step)
-            _convolve(planes, weights, work.taps, step, 0, step.rows)
+            top = np.int64(0)  # for a literal, Numba would compile the loop anew
+            _convolve(planes, weights, work.taps, step, top, step.rows)
             if step.kind == Kind.UP:
                 _add_to_finer(planes, step)
-        for plane in range(last.outputs):
+        for plane in range(last.outputs if views > 1 else 0):
             start, to = plane * work.outputs.shape[1], work.outputs
             for i in range(0, last.rows * pitch, WIDTH):
                 value = load(planes, last.target + start + i) * (1 / views)
@@ -47,8 +48,9 @@ def decide(state: State, work: Scratch, tuning: Tuning) -> None:
             logit = zipped(load(outputs, left), load(outputs, left + size))
             logit += zipped(gain, gain) * load(work.surprise, at) + tuning.bias
             store(work.chance, at, 1.0 / (1.0 + lanes.exp(0.0 - logit)), work.columns - x)
-            shadow = load(outputs, half + Output.SHADOW.value * size)
-            store(work.shadow, at, zipped(shadow, shadow) > 0.0, work.columns - x)
+            if tuning.shadow:
+                shadow = load(outputs, half + Output.SHADOW.value * size)
+                store(work.shadow, at, zipped(shadow, shadow) > 0.0, work.columns - x)
 
 
 @loop
@@ -78,7 +80,7 @@ def _convolve(
             _finish(planes, at + size, b, load_one(weights, w + 1), least)
             _finish(planes, at + 2 * size, c, load_one(weights, w + 2), least)
             _finish(planes, at + 3 * size, d, load_one(weights, w + 3), least)
-    for output in range(step.outputs):
+    for output in range(step.outputs if step.kind < Kind.UP.value else 0):  # the borders
         start = target + output * size
         for y in range(rows):
             planes[start + y * pitch + step.columns] = 0
@@ -100,7 +102,7 @@ def _finish(
     store(planes, at + 2 * WIDTH, larger(sums[2] + bias, least), WIDTH)
 
 
-@helper
+@part
 def _deal(planes: np.ndarray, step: Any) -> None:
     """Deal the corners of each square of 2x2 into four planes."""
     size = plane_size(step.rows, step.columns)
@@ -115,7 +117,7 @@ def _deal(planes: np.ndarray, step: Any) -> None:
                 store(planes, target + size + x, lanes.odds(first, second), WIDTH)
 
 
-@helper
+@part
 def _add_to_finer(planes: np.ndarray, step: Any) -> None:
     size = plane_size(step.rows, step.columns)
     finer_size = plane_size(step.finer_rows, step.finer_columns)

@@ -3,36 +3,37 @@
 import numpy as np
 
 from prost_kernels import constants as k
-from prost_kernels.cpu.jit import f32, helper, kernel
-from prost_kernels.cpu.lanes import WIDTH, clip, larger, load, smaller, store, total
+from prost_kernels.cpu import lanes
+from prost_kernels.cpu.jit import f32, kernel, part
+from prost_kernels.cpu.lanes import (
+    WIDTH,
+    clip,
+    larger,
+    load,
+    load_pixels,
+    load_spaced,
+    store,
+    total,
+)
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.records import State, Tuning
 
 
 @kernel
-def shrink(
-    image: np.ndarray, work: Scratch, low: float, span: float, line_sums: np.ndarray
-) -> None:
-    """Average ``image`` (height, width, 1, 3 or 4) into the frame.
-
-    ``line_sums`` has room for a row of it, in a type that holds the sum of ``factor`` rows.
-    """
+def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
+    """Average ``image`` (height, width, 1, 3 or 4) into the frame."""
     height, width, channels = image.shape
-    lines, factor, columns = image.reshape(height, width * channels), work.factor, work.columns
+    factor, columns, size = work.factor, work.columns, width * channels
     stride, down, across = factor * channels, work.lines[0], work.lines[1]
     for y in range(work.rows):
         top, bottom = y * factor, min(height, (y + 1) * factor)
-        line = lines[top]
-        for i in range(line.size):
-            line_sums[i] = line[i]
-        for row in range(top + 1, bottom):
-            line = lines[row]
-            for i in range(line.size):
-                line_sums[i] += line[i]
-        for i in range(line.size):
-            down[i] = line_sums[i]
-        for i in range(line.size, columns * stride):
-            down[i] = 0
+        for i in range(0, columns * stride, WIDTH):
+            store(down, i, lanes.spread(0), WIDTH)
+        for row in range(top, bottom):
+            for i in range(0, size - WIDTH + 1, WIDTH):
+                store(down, i, load(down, i) + load_pixels(image, row * size + i), WIDTH)
+            for i in range(size - size % WIDTH, size):
+                down[i] += image[row, i // channels, i % channels]
         # Summing at every position and picking afterwards vectorises; summing each cell does not.
         scale = 1 / (span * (bottom - top) * factor)
         for i in range(0, columns * stride - stride + channels, WIDTH):
@@ -40,15 +41,13 @@ def shrink(
             for column in range(channels, stride, channels):
                 sums += load(down, i + column)
             store(across, i, sums * scale, WIDTH)
+        for channel in range(channels):  # the last cell may be narrower
+            across[(columns - 1) * stride + channel] *= factor / (width - (columns - 1) * factor)
         for channel in range(3):
-            source, out = across[channel % channels :], work.frame[channel, y * columns :]
-            for x in range(columns):
-                out[x] = source[np.uint64(x * stride)]
-            out[columns - 1] *= factor / (width - (columns - 1) * factor)
             for x in range(0, columns, WIDTH):
-                store(
-                    out, x, clip(load(out, x) - low / span, -k.MAX_LEVEL, k.MAX_LEVEL), columns - x
-                )
+                cells = load_spaced(across, x * stride + channel % channels, stride) - low / span
+                at = channel * work.chance.size + y * columns + x
+                store(work.frame, at, clip(cells, -k.MAX_LEVEL, k.MAX_LEVEL), columns - x)
 
 
 @kernel
@@ -84,7 +83,7 @@ def enlarge(
                     state.detail[row, column] = min(max(np.rint((grey - level) * scale), -127), 127)
 
 
-@helper
+@part
 def _draw(
     plane: np.ndarray,
     value: int,
@@ -107,23 +106,26 @@ def _draw(
     for y in range(-1, rows):
         upper, lower = max(y, 0) * columns, min(y + 1, rows - 1) * columns
         top, bottom = max(0, y * factor + half), min(height, (y + 1) * factor + half)
-        following = -1
+        following = tried = -1
         while following < columns:
             x, following = following, following + 1
+            if x >= tried:  # lanes that lie in another row can only cost this shortcut
+                tried = x + WIDTH - 1
+                if total(larger(load(plane, upper + x), load(plane, lower + x)) > 0.5) == 0:
+                    following = tried
+                    continue
             x0, x1 = max(x, 0), min(x + 1, columns - 1)
-            a, b = load(plane, upper + x0), load(plane, lower + x0)
-            if 0 <= x <= columns - WIDTH and total(larger(a, b) > 0.5) == 0:
-                following = x + WIDTH - 1
-                continue
-            if 0 <= x <= columns - WIDTH and total(smaller(a, b) > 0.5) == WIDTH:
-                following = x + WIDTH - 1
             inner = outer = upper + x0
             for corner in (upper + x1, lower + x0, lower + x1):
                 inner = corner if plane[corner] > plane[inner] else inner
                 outer = corner if plane[corner] < plane[outer] else outer
-            left, right = max(0, x * factor + half), min(width, following * factor + half)
             if plane[inner] <= 0.5:
                 continue
+            while plane[outer] > 0.5 and following < columns - 1:  # draw a run of them at once
+                if min(plane[upper + following + 1], plane[lower + following + 1]) <= 0.5:
+                    break
+                following += 1
+            left, right = max(0, x * factor + half), min(width, following * factor + half)
             if plane[outer] > 0.5:
                 for row in range(top, bottom):
                     for column in range(left, right):

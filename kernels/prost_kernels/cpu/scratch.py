@@ -34,15 +34,14 @@ class Scratch(NamedTuple):
     factor: int
     frame: np.ndarray  # (3, cells)
     open: np.ndarray  # 0 on cells that must not be learned from
-    distance: np.ndarray  # squared Mahalanobis
     surprise: np.ndarray
     chance: np.ndarray  # of an object
-    shadow: np.ndarray  # and of a shadow
+    shadow: np.ndarray  # and of a shadow, if the mask shows those
     lines: np.ndarray  # a few rows of pixels
     report: np.ndarray
     # The tracker's
     runs: np.ndarray
-    sample: np.ndarray  # a row for each unknown, then the target, the trust and the weights
+    sample: np.ndarray  # a row for each unknown, the target, the trust, the weights, and a spare
     system: np.ndarray
     nodes: np.ndarray  # of the field, with a border: weight, weighted gain, and two of the field
     tile: np.ndarray
@@ -52,7 +51,7 @@ class Scratch(NamedTuple):
     taps: np.ndarray  # for each weight of an output, how far its input lies from the first
     weights: np.ndarray  # (views, all)
     planes: np.ndarray
-    outputs: np.ndarray  # the mean of the views', laid out as the last layer's
+    outputs: np.ndarray  # the last layer's planes; with several views, their mean
 
 
 def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
@@ -73,6 +72,10 @@ def make_scratch(
     cells, unknowns = rows * columns, rank + k.LIGHT
     sampled = math.ceil(3 * runs.size * min(k.RUN, cells) / WIDTH) * WIDTH
     steps, taps, size = _lay_out(rows, columns)
+    planes, last = zeros(size), steps[-1]
+    outputs = zeros(last["outputs"], plane_size(last["rows"], last["columns"]))
+    if len(views) == 1:
+        outputs = planes[last["target"] :][: outputs.size].reshape(outputs.shape)
     # Four outputs are computed together, so their weights for one tap lie side by side.
     weights = [
         np.concatenate([w.reshape(len(w) // 4, 4, -1).transpose(0, 2, 1).ravel() for w in layers])
@@ -83,20 +86,20 @@ def make_scratch(
         columns=columns,
         factor=factor,
         frame=zeros(3, cells),
-        **{name: zeros(cells) for name in ("open", "distance", "surprise", "chance", "shadow")},
-        lines=zeros(2, 4 * columns * factor + MARGIN),
+        **{name: zeros(cells) for name in ("open", "surprise", "chance", "shadow")},
+        lines=zeros(2, 4 * (columns + WIDTH) * factor + MARGIN),
         report=zeros(len(Report)),
         runs=runs,
-        sample=zeros(unknowns + 3, sampled),
+        sample=zeros(unknowns + 4, sampled),
         system=np.zeros((unknowns, unknowns + 1)),
         nodes=zeros(4, math.ceil(rows / k.BLOCK) + 2, math.ceil(columns / k.BLOCK) + 2),
-        tile=zeros(3, TILE),
+        tile=zeros(TILE),
         inside=zeros(rank),
         steps=steps,
         taps=taps,
         weights=np.stack(weights),
-        planes=zeros(size),
-        outputs=zeros(LAYERS[-1].outputs, plane_size((rows + 1) // 2, (columns + 1) // 2)),
+        planes=planes,
+        outputs=outputs,
     )
 
 
@@ -104,6 +107,7 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The layers as steps on one array, their taps, and the size of that array."""
     steps: list[tuple[int, ...]] = []
     taps: list[int] = []
+    passing: list[int] = []  # what is used once and needs no border shares a place, in the cache
     end = first_weight = 0
     levels = [(0, rows, columns)]  # the last planes of each size
 
@@ -112,18 +116,22 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
         start, end = end, end + count * plane_size(rows, columns) + 16
         return start + columns + 2
 
+    def borrow(count: int, rows: int, columns: int) -> int:
+        passing.append(count * plane_size(rows, columns))
+        return -1
+
     for layer in LAYERS:
         source, rows, columns = finer = levels.pop()
         if layer.kind == Kind.DOWN:  # each square of 2x2 is first dealt into four planes
             rows, columns = (rows + 1) // 2, (columns + 1) // 2
             dealt = rows if steps else BAND
-            source = allocate(4 * layer.inputs, dealt, columns)
+            source = borrow(4 * layer.inputs, dealt, columns)
             offsets = np.arange(4 * layer.inputs) * plane_size(dealt, columns)
             levels.append(finer)
         else:
             plane, y, x = np.mgrid[: layer.inputs, -1:2, -1:2].reshape(3, -1)
             offsets = plane * plane_size(rows, columns) + y * (columns + 1) + x
-        target = allocate(layer.outputs, rows, columns)
+        target = (allocate if layer.kind < Kind.UP else borrow)(layer.outputs, rows, columns)
         if layer.kind == Kind.UP:
             finer = levels[-1]
         else:
@@ -132,4 +140,7 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
         steps.append((*layer, rows, columns, source, target, *finer, *where))
         taps.extend(offsets)
         first_weight += math.prod(layer.shape)
-    return np.array(steps, Step), np.array(taps, np.int64), end + 2 * BAND * columns
+    table = np.array(steps, Step)
+    for name in "source", "target":
+        table[name][table[name] < 0] = end
+    return table, np.array(taps, np.int64), end + max(passing) + 2 * BAND * columns

@@ -1,7 +1,7 @@
 """The subspace tracker. Frames are (3, cells) here, and the basis is (rank, 3, cells).
 
-A geodesic step changes the basis by rank one, and is put off until the next frame's trip through
-it: ``basis += outer(turn[0], turn[1] @ basis + turn[2, 0] * gradient)``.
+A geodesic step changes the basis by rank one, and is put off until the trip through it that
+plans the next: ``basis += outer(turn[0], turn[1] @ basis + turn[2, 0] * gradient)``.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
 from prost_kernels.cpu.field import fit_field
-from prost_kernels.cpu.jit import f32, helper, kernel
-from prost_kernels.cpu.lanes import WIDTH, larger, load, load_one, power, smaller, store, total
+from prost_kernels.cpu.jit import helper, kernel, part
+from prost_kernels.cpu.lanes import WIDTH, Lanes, clip, larger, load, load_one, power, store, total
 from prost_kernels.cpu.scratch import TILE, Scratch
 from prost_kernels.records import State, Tuning
 
@@ -27,67 +27,67 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
 
     # One trip through the basis: the step that is due, the background, and the gradient.
     basis, turn, coordinates = state.basis, state.turn, state.coordinates
-    rank, _, cells = basis.shape
-    inside, along = work.inside, 0.0
+    (rank, _, cells), inside, moves = basis.shape, work.inside, tuning.step > 0
     for j in range(rank):
-        along += coordinates[j] * turn[0, j]
         inside[j] = 0
     squares = curvature = lanes.spread(0)
-    exponent, due, offset = tuning.p / 2 - 1, turn[2, 0], coordinates[rank + 3]
-    change, fit, slopes = work.tile[0], work.tile[1], work.tile[2]
-    for channel in range(3):
-        gain, diagonal = 1 + coordinates[rank + channel], min(3 * channel, 5) * cells
-        for cell in range(0, cells, TILE):
-            at, count = channel * cells + cell, min(TILE, cells - cell)
+    slopes, bright = work.tile, tuning.white - k.CLIPPED
+    for cell in range(0, cells, TILE):
+        count = min(TILE, cells - cell)
+        for channel in range(3):
+            at, gain = channel * cells + cell, 1 + coordinates[rank + channel]
             for i in range(0, count, WIDTH):
-                lit = load(state.mean, at + i) * (1.0 + load(state.field, cell + i))
-                store(fit, i, gain * lit + offset, WIDTH)
-                store(change, i, due * load(state.gradient, at + i), WIDTH)
-            for j in range(0, rank, 2):  # two rows a pass halve the loads and stores
-                other, both = min(j + 1, rank - 1), f32(j + 1 < rank)
-                turn_u, y_u = turn[1, j], coordinates[j]
-                turn_v, y_v = both * turn[1, other], both * coordinates[other]
-                for i in range(0, count, WIDTH):
-                    u, v = (
-                        load(basis, 3 * cells * j + at + i),
-                        load(basis, 3 * cells * other + at + i),
-                    )
-                    store(change, i, load(change, i) + u * turn_u + v * turn_v, WIDTH)
-                    store(fit, i, load(fit, i) + u * y_u + v * y_v, WIDTH)
-            for i in range(0, count, WIDTH):
-                frame, fitted = load(work.frame, at + i), load(fit, i) + along * load(change, i)
-                white = load(state.mean, at + i) > tuning.white - k.CLIPPED
-                fitted += white * larger(frame - fitted, 0.0)
-                fitted = smaller(larger(fitted, tuning.black), tuning.white)
+                if moves:
+                    change = _change(state, at + i)
+                    for j in range(rank):
+                        place = 3 * cells * j + at + i
+                        store(basis, place, load(basis, place) + change * turn[0, j], count - i)
+                mean, frame = load(state.mean, at + i), load(work.frame, at + i)
+                fitted = gain * mean * (1.0 + load(state.field, cell + i)) + coordinates[rank + 3]
+                for j in range(rank):
+                    fitted += load(basis, 3 * cells * j + at + i) * load_one(coordinates, j)
+                fitted += (mean > bright) * larger(frame - fitted, 0.0)
+                fitted = clip(fitted, tuning.black, tuning.white)
                 store(state.background, at + i, fitted, count - i)
+                if not moves:
+                    continue
                 residual = frame - fitted
                 square = residual * residual
-                usual = k.GATE * (
-                    load(state.covariance, diagonal + cell + i) + tuning.least_variance
-                )
+                variance = load(state.covariance, min(3 * channel, 5) * cells + cell + i)
+                usual = k.GATE * (variance + tuning.least_variance)
                 weight = larger(load(state.free, cell + i), tuning.foreground_weight) * tuning.p
-                weight *= power(square + tuning.mu, exponent) * (usual / (usual + square))
-                if count - i < WIDTH:  # so that the lanes beyond the end add and change nothing
-                    live = lanes.lane_numbers() < count - i
-                    weight *= live
-                    store(change, i, load(change, i) * live, WIDTH)
+                weight *= power(square + tuning.mu, tuning.p / 2 - 1) * (usual / (usual + square))
+                weight *= lanes.lane_numbers() < count - i
                 slope = weight * residual
                 store(slopes, i, slope, WIDTH)
                 store(state.gradient, at + i, slope, count - i)
                 squares += slope * slope
                 curvature += weight * slope * slope
-            for j in range(rank):
-                share, first = turn[0, j], 3 * cells * j + at
-                product = spare = lanes.spread(0)
-                for i in range(0, count, WIDTH):
-                    row = load(basis, first + i) + load(change, i) * share
-                    store(basis, first + i, row, WIDTH)
-                    product, spare = spare, product + row * load(slopes, i)  # two chains of sums
-                inside[j] += total(product + spare)
-    _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
+            for j in range(rank if moves else 0):
+                inside[j] += _product(basis, 3 * cells * j + at, slopes, 0, count)
+    if moves:
+        _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
 
 
 @helper
+def _change(state: State, at: int) -> Lanes:
+    """What the step that is due adds to each row of the basis, times ``turn[0]``."""
+    rank, _, cells = state.basis.shape
+    change = state.turn[2, 0] * load(state.gradient, at)
+    for j in range(rank):
+        change += load(state.basis, 3 * cells * j + at) * state.turn[1, j]
+    return change
+
+
+@helper
+def _product(first: np.ndarray, at: int, second: np.ndarray, other: int, count: int) -> float:
+    product = spare = lanes.spread(0)  # two chains of sums
+    for i in range(0, count, WIDTH):
+        product, spare = spare, product + load(first, at + i) * load(second, other + i)
+    return total(product + spare)
+
+
+@part
 def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
     """The sample. It takes the step that is due ahead of the basis."""
     rank, _, cells = state.basis.shape
@@ -96,9 +96,7 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
     for channel in range(3):
         for cell in work.runs:
             at = channel * cells + cell
-            change = state.turn[2, 0] * load(state.gradient, at)
-            for j in range(rank):
-                change += load(state.basis, 3 * cells * j + at) * state.turn[1, j]
+            change = _change(state, at) if tuning.step else lanes.spread(0)
             for j in range(rank):
                 row = load(state.basis, 3 * cells * j + at) + change * state.turn[0, j]
                 store(sample, j * count + place, row, length)
@@ -113,11 +111,12 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
             place += length
 
 
-@helper
+@part
 def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> None:
     """Improve ``coordinates`` by reweighted least squares on the sample."""
     sample, system, count = work.sample, work.system, work.sample.shape[1]
     target, trust, weights = (rank + 4) * count, (rank + 5) * count, (rank + 6) * count
+    weighted = weights + count
     size = rank + k.LIGHT if tuning.fit_light else rank
     cells = work.runs.size * min(k.RUN, work.chance.size)
     for _ in range(int(tuning.fit_steps)):
@@ -128,13 +127,12 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
             robust = power(residual * residual * (1 / tuning.mu) + 1.0, tuning.p / 2 - 1)
             store(sample, weights + i, load(sample, trust + i) * robust, WIDTH)
         for j in range(size):
+            for i in range(0, count, WIDTH):
+                row = load(sample, j * count + i) * load(sample, weights + i)
+                store(sample, weighted + i, row, WIDTH)
             for other in range(j, size + 1):
-                row = other * count if other < size else target
-                product = spare = lanes.spread(0)
-                for i in range(0, count, WIDTH):
-                    weighted = load(sample, j * count + i) * load(sample, weights + i)
-                    product, spare = spare, product + weighted * load(sample, row + i)
-                system[j, other] = total(product + spare)
+                against = other * count if other < size else target
+                system[j, other] = _product(sample, weighted, sample, against, count)
                 system[min(other, size - 1), j] = system[j, min(other, size - 1)]
             if j == rank + 3:
                 system[j, j] *= 1 + k.OFFSET_PRIOR
@@ -154,7 +152,7 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
             coordinates[j] = system[j, size] / system[j, j]
 
 
-@helper
+@part
 def _plan_turn(
     coordinates: np.ndarray,
     inside: np.ndarray,
@@ -169,7 +167,7 @@ def _plan_turn(
         length += coordinates[j] * coordinates[j]
         turn[0, j] = turn[1, j] = turn[2, j] = 0
     # The last test: a gradient all but inside the subspace leaves only rounding errors.
-    if step == 0 or outside * length < 1e-20 or outside < 1e-3 * squares:
+    if outside * length < 1e-20 or outside < 1e-3 * squares:
         return
     step = min(step, squares / (curvature * length))
     outside, length = math.sqrt(outside), math.sqrt(length)

@@ -64,7 +64,8 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     change = tl.where(moved > 3.0 * unrest, 1.0, -k.UNREST_DOWN) * t.unrest_rate
     change *= tl.maximum(doubt, tl.where(waited, k.UNREST_HELD, 0.0))
     unrest = tl.maximum(unrest * (1.0 + tl.maximum(change, -0.5)), k.UNREST_LEAST)
-    tl.store(s.unrest + cell, unrest, live)
+    learns = tl.where(live, t.rate, 0.0) > 0
+    tl.store(s.unrest + cell, unrest, learns)
     restless = waited & (3.0 * unrest > k.UNREST_SHARE * length)
     pull, rate = t.rate * tl.where(restless, 1.0, free), t.rate * tl.where(restless, 1.0, doubt)
 
@@ -80,5 +81,5 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
         mean += k.DRIFT * t.rate * (b[i] - mean) + pull * r[i] / tl.maximum(gain, 0.25)
         tl.store(s.mean + at, mean, live)
         for j in tl.static_range(i, 3):
-            tl.store(entry, keep * tl.load(entry) + spread * r[i] * r[j] + k.TINY, live)
+            tl.store(entry, keep * tl.load(entry) + spread * r[i] * r[j] + k.TINY, learns)
             entry += n.cells

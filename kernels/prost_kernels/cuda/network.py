@@ -6,7 +6,7 @@ import triton.language as tl
 from prost_kernels import constants as k
 from prost_kernels import network as net
 from prost_kernels import records
-from prost_kernels.cuda.jit import Tensor, clip, kernel, load3, locate, nearest
+from prost_kernels.cuda.jit import Tensor, kernel, load3, locate, nearest
 from prost_kernels.cuda.records import Scratch, Sizes, unpack, unpack_layer
 
 PLANES = tl.constexpr(triton.next_power_of_2(max(layer.outputs for layer in net.LAYERS)))
@@ -53,7 +53,7 @@ def describe(work: Scratch, CHUNK: tl.constexpr) -> None:
     tl.store(work.distance + cell, distance, live)
 
     grey, behind = (f0 + f1 + f2) / 3.0, (b0 + b1 + b2) / 3.0
-    lit, level = tl.maximum(grey, 0.0) + 0.06 * c, tl.maximum(behind, 0.0) + 0.06 * c
+    lit, level = tl.maximum(grey, 0.0) + 0.04 * c, tl.maximum(behind, 0.0) + 0.04 * c
     gain, faint = lit / level, 3 * 0.015**2 * c * c
     planes = (
         0.5 * tl.log(1.0 + 0.25 * distance),
@@ -61,10 +61,10 @@ def describe(work: Scratch, CHUNK: tl.constexpr) -> None:
         2.0 * (seen - expected) / (seen + expected + 4.0 * faint),
         _squashed(grey - behind, 0.1 * c),
         _squashed(tl.abs(r0 - r2) + tl.abs(2.0 * r1 - r0 - r2), 0.1 * c),
-        3.0 * (lit - level) / (lit + level),
+        1.2 * tl.log(gain),
         _squashed(f0 - f2 - gain * (b0 - b2), 0.15 * lit),
         _squashed(f1 - grey - gain * (b1 - behind), 0.05 * lit),
-        clip((grey - t.brightness) * 3.0 / c, -2.0, 2.0),
+        1.2 * tl.log(lit / (tl.abs(t.brightness) + 0.04 * c)),
         _squashed(tl.abs(b0 - b1) + tl.abs(b2 - b1), 0.04 * c),
         0.4 * tl.log(((c00 + c11 + c22) / 3.0 + least) / (0.02**2 * c * c)),
         _squashed(strayed(s.recent + cell, n.cells, r0, r1, r2), 0.15 * c),
@@ -141,15 +141,14 @@ def decide(work: Scratch, CHUNK: tl.constexpr) -> None:
     tl.store(work.shadow + cell, shadow, live)
     tl.store(work.drawn + cell, tl.where(t.shadow == 255, tl.maximum(chance, shadow), chance), live)
 
-    f0, f1, f2 = load3(work.frame + cell, n.cells)
+    f1 = tl.load(work.frame + n.cells + cell)
     b0, b1, b2 = load3(s.background + cell, n.cells)
     m0, m1, m2 = load3(s.mean + cell, n.cells)
     grey, free = (b0 + b1 + b2) / 3.0, tl.load(s.free + cell, chance <= 0.5, 0.0)
     likeness = 0.5 * tl.load(work.inputs + n.cells + cell)
-    motion = strayed(s.recent + cell, n.cells, f0 - b0, f1 - b1, f2 - b2)
     report = (
         (chance > 0.5).to(tl.float32), likeness, b0 - m0, b1 - m1, b2 - m2, grey, grey * grey,
-        free * tl.abs(f1 - b1), free, tl.abs(f0 - f1) + tl.abs(f2 - f1), motion,
+        free * tl.abs(f1 - b1), free,
     )  # fmt: skip
     part, counted = work.report_parts + tl.program_id(0) * len(report), y % records.REPORT_ROWS == 0
     for i in tl.static_range(len(report)):

@@ -83,11 +83,14 @@ def _field(work: Scratch, cell: Tensor, s: State, n: Sizes, t: Tuning) -> Tensor
 
 
 @triton.jit
-def _turn(at: Tensor, live: Tensor, target: Tensor, pitch: int, s: State, n: Sizes) -> None:
+def _turn(
+    at: Tensor, live: Tensor, target: Tensor, pitch: int, s: State, n: Sizes, t: Tuning
+) -> None:
     """Store the basis's columns ``at``, after the step that is due, in rows from ``target``."""
     towards = tl.load(s.turn + 2 * tl.maximum(n.rank, 1)) * tl.load(s.gradient + at)
     for j in range(n.rank):
         towards += tl.load(s.turn + n.rank + j) * tl.load(s.basis + j * 3 * n.cells + at)
+    towards = tl.where(t.step > 0, towards, 0.0)
     for j in range(n.rank):
         turned = tl.load(s.basis + j * 3 * n.cells + at) + tl.load(s.turn + j) * towards
         tl.store(target + j * pitch, turned, live)
@@ -111,7 +114,7 @@ def fit(work: Scratch, CHUNK: tl.constexpr, DEPTH: tl.constexpr) -> None:
         at = tl.load(work.sampled + i)
         mean, frame, cell = tl.load(s.mean + at), tl.load(work.frame + at), at % n.cells
         lit = mean * (1.0 + _field(work, cell, s, n, t))
-        _turn(at, live, design + i, count, s, n)
+        _turn(at, live, design + i, count, s, n, t)
         for j in range(unknowns - n.rank):
             direction = tl.where(j == 3, 1.0, tl.where(at // n.cells == j, lit, 0.0))
             tl.store(design + (n.rank + j) * count + i, direction, live)
@@ -188,7 +191,7 @@ def track(work: Scratch, CHUNK: tl.constexpr) -> None:
     mean, frame = tl.load(s.mean + at), tl.load(work.frame + at)
     field = _field(work, cell, s, n, t)
     tl.store(s.field + cell, field, tl.where(channel == 0, t.fit_light, 0.0) > 0)
-    _turn(at, live, s.basis + at, size, s, n)
+    _turn(at, live, s.basis + at, size, s, n, t)
     fitted = mean * (1.0 + field) * (1.0 + tl.load(light + channel)) + tl.load(light + 3)
     for j in range(n.rank):
         fitted += tl.load(s.coordinates + j) * tl.load(s.basis + j * size + at)
@@ -202,7 +205,7 @@ def track(work: Scratch, CHUNK: tl.constexpr) -> None:
     curvature *= _reweighting(residual * residual + t.mu, t.p)
     curvature *= usual / (usual + residual * residual)
     slope = tl.where(live, curvature * residual, 0.0)
-    tl.store(s.gradient + at, slope, live)
+    tl.store(s.gradient + at, slope, tl.where(live, t.step, 0.0) > 0)
     part = work.turn_parts + tl.program_id(0) * (n.rank + 2)
     tl.store(part, tl.sum(slope * slope, 0))
     tl.store(part + 1, tl.sum(curvature * slope * slope, 0))
@@ -223,7 +226,7 @@ def _add_up(parts: Tensor, items: int, width: int, CHUNK: tl.constexpr) -> Any:
 
 @kernel
 def conclude(work: Scratch, CHUNK: tl.constexpr) -> None:
-    """One program adds up the report, and plans the geodesic step that the next frame takes."""
+    """One program adds up the report, and plans the geodesic step that a later frame takes."""
     s, ends, n, t = unpack(work)
     j, counted = tl.arange(0, WIDTH), ((n.rows - 1) // REPORT_ROWS + 1) * n.columns
     report = _add_up(work.report_parts, n.cells, REPORTED, CHUNK) / counted
@@ -236,12 +239,13 @@ def conclude(work: Scratch, CHUNK: tl.constexpr) -> None:
     position = tl.load(s.coordinates + j, used, 0.0)
     length = tl.sqrt(tl.sum(position * position, 0))
     outside = tl.sqrt(tl.maximum(squares - tl.sum(inside * inside, 0), 0.0))
-    moves = (outside * length >= 1e-10) & (outside * outside >= 1e-3 * squares) & (t.step != 0)
+    moves = (outside * length >= 1e-10) & (outside * outside >= 1e-3 * squares)
     length, outside = tl.where(moves, length, 1.0), tl.where(moves, outside, 1.0)
     best = squares / tl.maximum(curvature * length * length, 1e-37)
     angle = tl.minimum(tl.minimum(best, t.step) * outside * length, k.MAX_ANGLE)
     direction = tl.where(moves, position / length, 0.0)
     sine, half = tl.where(moves, tl.sin(angle) / outside, 0.0), tl.sin(0.5 * angle)
+    used &= t.step > 0
     tl.store(s.turn + j, direction, used)
     tl.store(s.turn + n.rank + j, -2.0 * half * half * direction - sine * inside, used)
-    tl.store(s.turn + 2 * tl.maximum(n.rank, 1), sine)
+    tl.store(s.turn + 2 * tl.maximum(n.rank, 1), sine, t.step > 0)

@@ -14,7 +14,7 @@ def describe(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
     """Products and ratios that so small a network could not learn, each scaled to about +-2."""
     background, c = state.background, tuning.contrast
     residual, grey, behind = frame - background, frame.mean(0), background.mean(0)
-    lit, level = grey.clamp(min=0) + 0.06 * c, behind.clamp(min=0) + 0.06 * c
+    lit, level = grey.clamp(min=0) + 0.04 * c, behind.clamp(min=0) + 0.04 * c
     gain, faint = lit / level, 3 * (0.015 * c) ** 2
     slopes, slopes_behind = _slopes(frame), _slopes(background)
     seen, expected = slopes.square().sum(0), slopes_behind.square().sum(0)
@@ -29,11 +29,12 @@ def describe(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
         2 * (seen - expected) / (seen + expected + 4 * faint),
         _squashed(grey - behind, 0.1 * c),
         _squashed(colour, 0.1 * c),
-        3 * (lit - level) / (lit + level),
+        1.2 * gain.log(),
         # The change of hue, of which a shadow has little; then how much that can prove
         _squashed(tint[0] - tint[2], 0.15 * lit),
         _squashed(tint[1] - tint.mean(0), 0.05 * lit),
-        ((grey - tuning.brightness) * 3 / c).clamp(-2, 2),
+        # In the logarithm, a black tyre differs from the shadow that it stands in.
+        1.2 * (lit / (abs(tuning.brightness) + 0.04 * c)).log(),
         _squashed((background - background[1]).abs().sum(0), 0.04 * c),
         # What the cell has been like
         0.4 * (variance / (0.02 * c) ** 2).log(),

@@ -33,6 +33,11 @@ def learn(
     kept = 1 - taken
     s.held[...], s.still[...] = held * kept, still * kept * opened
     s.confirmed.add_(tuning.pace * free * (still < 1)).clamp_(max=k.CONFIRMED).mul_(kept)
+    # The residual is in the frame's light, and the mean in its own.
+    gain = ((1 + s.field) * (1 + s.coordinates[-k.LIGHT : -1, None, None])).clamp(min=0.25)
+    s.mean.lerp_(s.background, k.DRIFT * tuning.rate).add_(taken * residual / gain)
+    if not tuning.rate:
+        return
 
     # Cells learn clear of objects, and in the mask where they have long been restless.
     waited = held > tuning.patience
@@ -43,10 +48,7 @@ def learn(
     pull, rate = (tuning.rate * torch.maximum(gate, restless) for gate in (free, doubt))
 
     capped = k.DISTANCE_CAP / distance(residual, s.covariance, tuning).clamp(min=k.DISTANCE_CAP)
-    # The residual is in the frame's light, and the mean in its own.
-    gain = ((1 + s.field) * (1 + s.coordinates[-k.LIGHT : -1, None, None])).clamp(min=0.25)
-    s.mean.lerp_(s.background, k.DRIFT * tuning.rate)
-    s.mean.add_((pull * capped.sqrt() * kept + taken) * residual / gain)
+    s.mean.add_(pull * capped.sqrt() * kept * residual / gain)
     most = 3 * (k.SPREAD_CAP * s.unrest) ** 2
     s.covariance.mul_((1 - rate) * most / torch.maximum(s.covariance[[0, 3, 5]].sum(0), most))
     products = torch.stack([residual[i] * residual[j] for i, j in PAIRS])

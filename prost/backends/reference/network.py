@@ -35,4 +35,5 @@ def object_logits(outputs: Tensor, inputs: Tensor) -> Tensor:
 
 
 def doubled(planes: Tensor, like: Tensor) -> Tensor:
-    return functional.interpolate(planes, scale_factor=2)[..., : like.shape[-2], : like.shape[-1]]
+    twice, (rows, columns) = functional.interpolate(planes, scale_factor=2), like.shape[-2:]
+    return twice[..., :rows, :columns] if rows % 2 or columns % 2 else twice  # slices train slowly

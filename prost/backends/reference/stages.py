@@ -94,8 +94,6 @@ class TorchStages:
             grey**2,
             s.free * ~mask * residual[1].abs(),
             s.free * ~mask,
-            (frame - frame[1]).abs().sum(0),
-            (residual - s.recent).abs().sum(0),
         ]
         self._report = torch.stack(planes)[:, ::REPORT_ROWS].mean((1, 2))
 

@@ -42,9 +42,10 @@ def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
 def track(frame: Tensor, state: State, tuning: Tuning, sampled: Tensor) -> None:
     """``frame`` is (3, cells). The coordinates are fitted on the cells ``sampled``."""
     rank = len(state.basis)
-    basis = state.basis.flatten(1)
-    towards = state.turn[1, :rank] @ basis + state.turn[2, 0] * state.gradient.flatten()
-    basis += state.turn[0, :rank, None] * towards
+    if tuning.step:
+        basis = state.basis.flatten(1)
+        towards = state.turn[1, :rank] @ basis + state.turn[2, 0] * state.gradient.flatten()
+        basis += state.turn[0, :rank, None] * towards
 
     # Beside the basis, a gain for each channel and an offset.
     lit = state.mean * (1 + state.field)
@@ -66,6 +67,8 @@ def track(frame: Tensor, state: State, tuning: Tuning, sampled: Tensor) -> None:
     # What was learned as white may be any brighter, and so stay white in less light.
     fitted += (state.mean > tuning.white - k.CLIPPED) * (frame - fitted).clamp(min=0)
     state.background[...] = fitted.clamp(tuning.black, tuning.white)
+    if not tuning.step:
+        return
 
     residual = frame - state.background
     weights = state.free.clamp(min=tuning.foreground_weight).expand(3, -1)
@@ -110,7 +113,7 @@ def _plan_turn(state: State, curvatures: Tensor, step: float) -> None:
     outside = (squares - inside.square().sum()).clamp(min=0).sqrt()
     state.turn.zero_()
     # The last test: a gradient all but inside the subspace leaves only rounding errors.
-    if step == 0 or outside * length < 1e-10 or outside**2 < 1e-3 * squares:
+    if outside * length < 1e-10 or outside**2 < 1e-3 * squares:
         return
     best = squares / (curvatures @ gradient.square() * length**2)
     angle = (best.clamp(max=step) * outside * length).clamp(max=k.MAX_ANGLE)
