@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.pictures import colour, paint, spread
+from training.pictures import colour, paint, spread, waves
 
 POSES = 6
 SHINE, SHADOW = 5, 6  # beside five paints: the second as the sky lights it, and none
@@ -172,6 +172,10 @@ def poses(
         colours[0] = colours[3] = colours[4] = colours[1]
     colours.append(colours[1] * random.uniform(1, 1.4) + random.uniform(0, 0.2))
     paints = np.stack([paint(random, shape, c, spread(random, 0.015, 0.45)) for c in colours])
+    if random.random() < 0.2:  # checks or stripes, which move as restlessly as leaves
+        y, x = np.indices(shape) / spread(random, 0.4, 1.5) + 2 * waves(random, shape, 12)
+        checks = np.tanh(2 * np.sin(x)) + random.random() * np.tanh(2 * np.sin(y))
+        paints[1] = (paints[1] + 0.08) * np.exp(random.uniform(0.2, 0.6) * checks)[..., None]
     if flat:
         paints[:] = np.array(colours)[:, None, None].clip(0, 1)
     pictures, shadow = [], None

@@ -143,6 +143,15 @@ def exposed(random: Generator, picture: np.ndarray) -> np.ndarray:
     return (picture * np.float32(random.uniform(0.33, 0.55) / picture.mean())).clip(0, 1.15)
 
 
+def sky(random: Generator, shape: Any) -> np.ndarray:
+    """Often brighter than white, so that its clouds show only when the exposure falls."""
+    cloud = (0.5 * fractal(random, shape) + waves(random, shape, 14, 2) + random.normal()).clip(
+        0, 1
+    )
+    blue = np.array([1.1, 1, 0.9], np.float32) ** np.float32(random.uniform(0, 3))
+    return over(0.85 * blue, np.full(3, 1.15, "f"), cloud) * np.float32(spread(random, 0.8, 1.5))
+
+
 def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     picture = surface(random, shape, vivid)
     for _ in range(random.integers(9)):

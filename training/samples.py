@@ -119,8 +119,9 @@ def _labels(
     counts += shows & ((objects > 0.5) | shadow | wrong)
     # To ask for an object that hardly shows would teach the network to invent some.
     blobs = cv2.connectedComponents(np.uint8(objects > 0.1))[1]
-    visible = (apart(frame, truth.empty) > 0.05).astype(np.float32)
-    shares = np.bincount(blobs.ravel(), visible.ravel()) / np.bincount(blobs.ravel()).clip(min=1)
+    areas = np.bincount(blobs.ravel()).clip(min=1)
+    least = np.interp(areas, (20, 300, 2000), (0.03, 0.06, 0.16))  # or surf would pass for a coat
+    shares = np.bincount(blobs.ravel(), (apart(frame, truth.empty) > least[blobs]).ravel()) / areas
     counts *= (blobs == 0) | (shares[blobs] > 0.3)
     labels = 255 * objects, counts, 255 * others
     return tuple(planes.round().astype(np.uint8) for planes in labels)

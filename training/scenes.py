@@ -16,6 +16,7 @@ from training.pictures import (
     plain,
     poles,
     region,
+    sky,
     spread,
     surface,
 )
@@ -94,6 +95,8 @@ class Scene:
         else:
             simple = random.random() < (0.2 if size == 0 else 0.04)
             ground = (plain if simple else backdrop)(random, SHAPE, vivid)
+        if outdoors := random.random() < 0.12:
+            ground = over(ground, sky(random, SHAPE), region(random, SHAPE))
         self.pillar = None  # what stands in front of the objects
         if random.random() < 0.25:
             self.pillar = (region, poles)[random.integers(2)](random, SHAPE)
@@ -117,17 +120,19 @@ class Scene:
         self.calm, self.motions = np.ones(SHAPE, bool), []
         for motion, share in (
             (troubles.cloth, 0.07),
-            (troubles.water, 0.16),
-            (troubles.leaves, 0.25),
+            (troubles.water, 0.2),
+            (troubles.leaves, 0.22),
         ):
             if random.random() < share:
                 where = np.maximum(region(random, SHAPE), region(random, SHAPE))
-                where = np.maximum(where, float(random.random() < 0.15))
+                where = np.maximum(where, float(random.random() < 0.25))
                 self.motions.append(motion(random, where, vivid))
                 self.calm &= blurred(where, 5) < 0.02
         self.light = [
             make(random, SHAPE) for make, share in troubles.LIGHT if random.random() < share
         ][-2:]
+        if outdoors and not self.light:
+            self.light = [troubles.exposure(random, SHAPE)]
         self.camera = Camera(random)
         # Stray light keeps a deep shadow from being a plain multiple of the ground.
         self.stray = self.stage.shade * random.uniform(0, 0.04) * np.exp(random.normal(0, 0.25, 3))

@@ -73,10 +73,10 @@ def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Ripples or surf that travel, with glints or foam. Upright and fine, they are a fountain."""
     rows, columns = where.shape
     size, stretch = spread(random, 1, 10), spread(random, 0.7, 9)
-    swell = spread(random, 2, 4)
+    swell = spread(random, 2, 5)
     sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, swell)]
     speeds, strength = random.normal(0, spread(random, 0.1, 2), (3, 2)), gusts(random) ** 0.5
-    depth, glint = spread(random, 0.015, 0.12), random.choice([0, spread(random, 0.05, 0.5)])
+    depth, glint = spread(random, 0.01, 0.12), random.choice([0, spread(random, 0.05, 0.5)])
     tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
     surface, plain = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
 

@@ -14,6 +14,7 @@ from prost.model.camera_probe import Probe
 from prost.model.cells import Cells
 from prost.model.changes import SETTLING, Change, Watch, covered_cells, take_light
 from prost.model.clock import Clock
+from prost.model.ghosts import take_ghosts
 from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
 from prost.model.memory import Memory, View
 from prost.model.schedule import Look, tune
@@ -159,11 +160,14 @@ class Model:
         stages.track(state, tuning, hints)
         if settings.method == "thesis":
             stages.threshold(state, tuning)
-        else:
-            stages.decide(state, tuning)
-            if learning_rate:
-                stages.learn(state, tuning)
-        return stages.finish(state, tuning)
+            return stages.finish(state, tuning)
+        stages.decide(state, tuning)
+        if learning_rate:
+            stages.learn(state, tuning)
+        finished = stages.finish(state, tuning)
+        if learning_rate and self.age % tuning.ghost_wait < 1:
+            take_ghosts(self._cells, tuning.contrast, hints)
+        return finished
 
     def _grown_state(self) -> State:
         """The state, one frame older, after what is due at that age."""

@@ -23,13 +23,13 @@ class Cells(NamedTuple):
         array = getattr(self.state, name)
         array[...] = self.backend.upload(planes.reshape(array.shape))
 
-    def unlit_frame(self) -> np.ndarray:
-        """The frame in the light of the mean."""
-        light = self.backend.download(self.state.coordinates)[-LIGHT:, None, None]
-        gain = (1 + light[:3]) * (1 + self.get("field"))
-        return (self.get("frame") - light[3]) / np.maximum(gain, 0.25)
+    def gain(self) -> np.ndarray:
+        """From the light of the mean to that of the frame."""
+        gains = self.backend.download(self.state.coordinates)[-LIGHT:-1, None, None]
+        return np.maximum((1 + gains) * (1 + self.get("field")), 0.25)
 
     def take(self, where: np.ndarray) -> None:
         """Make the frame the background of these cells."""
         if where.any():
-            self.put("mean", np.where(where, self.unlit_frame(), self.get("mean")))
+            unlit = self.get("frame") - self.backend.download(self.state.coordinates)[-1]
+            self.put("mean", np.where(where, unlit / self.gain(), self.get("mean")))

@@ -20,7 +20,7 @@ PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinat
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
-LEANING = 0.6  # added to the logit: on real video the network misses more than it invents
+LEANING = 0.9  # added to the logit: on real video the network misses more than it invents
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
 DETAIL_EVERY = 12  # lessons in which each cell's detail is renewed once
 # Neighbouring frames teach the same, and a lesson is a trip through all of the model's memory.
