@@ -25,9 +25,9 @@ SWEEPS = 6  # of Jacobi's method, from the last frame's field
 
 # Learning
 # Each fades out between two values of the guard's logit.
-TRUST = (-2.5, -0.5)  # a cell's weight in the tracker: light could take an object's shape
-GUARD = (-1.5, 0.5)  # the learning of its mean
-DOUBT = (0.0, 2.5)  # and of its unrest and covariance, so that a weak false blob does not stay
+TRUST = (-1.8, 0.2)  # a cell's weight in the tracker: light could take an object's shape
+GUARD = (-0.8, 1.2)  # the learning of its mean
+DOUBT = (1.2, 4.0)  # and of its unrest and covariance, so that a weak false blob does not stay
 STALE = 1.0  # the logit above which a still cell counts towards being taken in as a ghost
 STILL_SHARE = 0.4  # of the residual: a smaller change leaves a cell still
 STILL_NOISE = 0.03  # x contrast, summed over the channels, and added to that

@@ -37,7 +37,7 @@ class Tuning(NamedTuple):
     black: float
     white: float
     brightness: float  # of the scene
-    contrast: float  # up to 1; differences of colour are judged against it
+    contrast: float  # differences of colour are judged against it; up to 1 at the usual sensitivity
 
     # The tracker
     p: float

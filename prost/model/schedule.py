@@ -20,7 +20,7 @@ PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinat
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
-LEANING = 0.9  # added to the logit: on real video the network misses more than it invents
+LEANING = 0.6  # added to the logit: on real video the network misses more than it invents
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
 DETAIL_EVERY = 12  # lessons in which each cell's detail is renewed once
 # Neighbouring frames teach the same, and a lesson is a trip through all of the model's memory.
@@ -81,7 +81,8 @@ def tune(
     floor = settings.noise_floor * contrast
     if thesis:
         floor, rate = settings.threshold, 1 / age
-    floor *= 3**-eagerness
+    faint = 3**-eagerness  # scales what counts as a difference
+    floor *= faint
     if learning_rate >= 0:
         rate, hold = learning_rate, 1 / max(learning_rate, 1e-9)
     weight = float(rate > 0)  # the frames that this one teaches for
@@ -100,7 +101,7 @@ def tune(
         black=-MAX_VALUE if thesis else levels.black,
         white=MAX_VALUE if thesis else levels.white,
         brightness=look.brightness,
-        contrast=contrast,
+        contrast=contrast * faint,
         p=settings.p,
         mu=settings.mu * contrast**2,
         foreground_weight=settings.foreground_weight,

@@ -15,7 +15,6 @@ from tests.scenes import (
     run,
     shifted,
     shoot,
-    shortfall,
     texture,
     walker,
 )
@@ -81,7 +80,7 @@ def crowd(backdrop, people=12):
 
 @pytest.mark.parametrize(
     "backdrop",
-    [pytest.param(BACKDROP, marks=shortfall("ghosts clear too slowly")), PLAIN],
+    [BACKDROP, PLAIN],
     ids=["textured", "plain"],
 )
 def test_a_scene_that_is_never_empty_gives_a_clean_background(backdrop):
@@ -103,13 +102,11 @@ def test_hold_frames_is_how_long_they_stay():
     assert not result.masks[170:250].any()
 
 
-@shortfall("ghosts clear too slowly")
 def test_who_was_held_too_long_leaves_no_lasting_ghost():
     assert run(standing(leaves=250), 320, hold_frames=100).false_share(275) < 0.002
 
 
 @pytest.mark.parametrize("backdrop", [BACKDROP, PLAIN], ids=["textured", "plain"])
-@shortfall("ghosts clear too slowly")
 @pytest.mark.parametrize("departure", [10, 200])
 def test_the_place_of_an_object_that_was_there_at_the_start_clears(backdrop, departure):
     def scene(time):
@@ -129,7 +126,7 @@ def test_leaves_are_background():
 def test_leaves_that_start_to_move_do_not_stay_in_the_mask():
     flutter = leaves()
     result = run(crossing(lambda time: BACKDROP + (time > 100) * flutter(), start=60), 400)
-    assert result.false_share(101, 110) > 0.05
+    assert result.false_share(101, 110) > 0.005  # or there would be nothing to learn
     assert result.f_measure(320) > 0.95
 
 
@@ -142,7 +139,6 @@ def test_leaves_that_start_to_move_do_not_stay_in_the_mask():
             lambda picture, time: picture * 0.08,
             1.5,
             id="near-black",
-            marks=shortfall("noise can give a false blob"),
         ),
         pytest.param(lambda picture, time: picture, 15, id="noisy"),
     ],
@@ -153,7 +149,6 @@ def test_poor_pictures_need_no_other_settings(camera, noise):
     assert result.false_share() < 0.02
 
 
-@shortfall("the rim of a hard shadow is marked")
 def test_shadows_are_background():
     def scene(time):
         inside = walker(time, 40, top=30)
@@ -264,7 +259,7 @@ def test_moving_light_is_fitted_and_spares_the_object(name):
 
 @pytest.mark.parametrize(
     "backdrop",
-    [BACKDROP, pytest.param(PLAIN, marks=shortfall("its outline is too wide"))],
+    [BACKDROP, PLAIN],
     ids=["textured", "plain"],
 )
 def test_a_dot_of_nine_cells_is_found(backdrop):
@@ -288,5 +283,4 @@ def test_shadows_can_be_marked_as_opencv_marks_them():
     assert set(np.unique(objects)) == {0, 255} and set(np.unique(marked)) == {0, 127, 255}
     np.testing.assert_array_equal(marked == 255, objects == 255)
     assert (marked[~shadow] == 127).mean() < 0.01
-    if (marked[shadow] == 127).mean() <= 0.8:
-        pytest.xfail("the rim of a hard shadow is marked")
+    assert (marked[shadow] == 127).mean() > 0.8

@@ -7,7 +7,7 @@ import prost
 from prost.errors import InputError
 from prost.model import weights
 from prost.settings_files import load_settings
-from tests.scenes import BLUE, box, painted, shoot, shortfall, texture, walking
+from tests.scenes import BLUE, box, painted, shoot, texture, walking
 
 BACKDROP, KNOWN = texture(), box(31, 41, 33, 27)
 
@@ -87,9 +87,7 @@ def test_a_wait_given_in_frames_counts_frames(rate):
     assert load_settings("default", {"hold_frames": 20, "hold_seconds": 5}).hold_seconds == 5
 
 
-@pytest.mark.parametrize(
-    "rate", [*(pytest.param(r, marks=shortfall("ghosts clear too slowly")) for r in (0.3, 2)), 120]
-)
+@pytest.mark.parametrize("rate", [0.3, 2, 120])
 def test_a_ghost_leaves_the_background_within_a_second_or_three_frames(rate):
     subtractor, leaves = prost.BackgroundSubtractor(), 30
     count = leaves + max(4, round(rate))
