@@ -118,7 +118,7 @@ def _labels(
     # And what shows, over what must be guessed from a shape: real shapes are other than these.
     counts += shows & ((objects > 0.5) | shadow | wrong)
     # To ask for an object that hardly shows would teach the network to invent some.
-    blobs = cv2.connectedComponents(np.uint8(objects > 0.1))[1]
+    blobs = cv2.connectedComponents((objects > 0.1).view(np.uint8))[1]
     areas = np.bincount(blobs.ravel()).clip(min=1)
     least = np.interp(areas, (20, 300, 2000), (0.03, 0.06, 0.16))  # or surf would pass for a coat
     shares = np.bincount(blobs.ravel(), (apart(frame, truth.empty) > least[blobs]).ravel()) / areas

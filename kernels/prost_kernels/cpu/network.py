@@ -29,7 +29,7 @@ def decide(state: State, work: Scratch, tuning: Tuning) -> None:
             step = work.steps[number]
             if step.kind == Kind.DOWN:
                 _deal(planes, step)
-            top = np.int64(0)  # for a literal, Numba would compile the loop anew
+            top = 0 * number  # for a literal, Numba would compile the loop anew
             _convolve(planes, weights, work.taps, step, top, step.rows)
             if step.kind == Kind.UP:
                 _add_to_finer(planes, step)

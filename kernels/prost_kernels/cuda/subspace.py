@@ -245,7 +245,7 @@ def conclude(work: Scratch, CHUNK: tl.constexpr) -> None:
     angle = tl.minimum(tl.minimum(best, t.step) * outside * length, k.MAX_ANGLE)
     direction = tl.where(moves, position / length, 0.0)
     sine, half = tl.where(moves, tl.sin(angle) / outside, 0.0), tl.sin(0.5 * angle)
-    used &= t.step > 0
+    used = tl.where(used, t.step, 0.0) > 0
     tl.store(s.turn + j, direction, used)
     tl.store(s.turn + n.rank + j, -2.0 * half * half * direction - sine * inside, used)
     tl.store(s.turn + 2 * tl.maximum(n.rank, 1), sine, t.step > 0)
