@@ -8,7 +8,7 @@ from prost_kernels.constants import CONFIRMED, STILL_NOISE, STILL_SHARE
 
 # Differences of colour are summed over the channels, and x contrast.
 LEAST_DIFFERENCE = 0.12
-UNREST = 6  # x a cell's unrest is added to that
+UNREST = 2  # x a cell's unrest is added to that
 LEAST_CELLS = 12
 RATIO = 1.2, 1.5  # the model's edge over the frame's, for a new background and a confirmed one
 HIDDEN = 0.2  # where a blob runs on into the mask, a step in the frame that excuses it

@@ -142,7 +142,7 @@ def test_no_kernel_writes_or_is_swayed_beyond_its_arrays(monkeypatch, shape, pre
 
 def test_a_frame_allocates_only_its_mask():
     frames = walking(70)
-    subtractor = prost.BackgroundSubtractor(backend="cpu")
+    subtractor = prost.BackgroundSubtractor(backend="cpu", ghost_frames=1000)  # sought with NumPy
     for frame in frames[:60]:
         subtractor.apply(frame)
     tracemalloc.start()
