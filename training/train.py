@@ -47,8 +47,8 @@ def loss(weights: list[Tensor], batch: Samples, mirror: bool) -> Tensor:
     inputs = torch.from_numpy(scaled).permute(0, 3, 1, 2)
     objects, counts, others = (torch.from_numpy(a[..., ::way] / np.float32(255)) for a in batch[1:])
     outputs = network(inputs, weights)
-    # The layers are fastest with the channels last, and the loss with the channels first.
-    outputs.register_hook(lambda gradient: gradient.contiguous(memory_format=torch.channels_last))
+    if outputs.requires_grad:  # the layers are fastest with the channels last, and the loss is not
+        outputs.register_hook(lambda slopes: slopes.contiguous(memory_format=torch.channels_last))
     outputs = outputs.contiguous()
     logits = object_logits(outputs, inputs)[:, 0]
     counted, entropy = counts.sign(), functional.binary_cross_entropy_with_logits
