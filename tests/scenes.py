@@ -4,17 +4,11 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-import pytest
 
 import prost
 
 HEIGHT, WIDTH = 120, 160
 RED, BLUE = (40, 40, 210), (220, 90, 20)
-
-
-def shortfall(reason):
-    """For a check that the shipped weights miss. docs/accuracy.md lists them."""
-    return pytest.mark.xfail(reason=reason, raises=AssertionError)
 
 
 def texture(seed=0, height=HEIGHT, width=WIDTH, grain=1.0):

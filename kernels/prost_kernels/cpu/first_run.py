@@ -51,7 +51,7 @@ def watch_the_compiler() -> None:
                 if not compiling.is_set() and module.startswith("prost_kernels."):
                     compiling.set()
                     log = logging.getLogger("prost")
-                    log.info("Compiling the kernels, once. Give it a quarter of a minute.")
+                    log.info("Compiling the kernels, once. Give it up to half a minute.")
 
         def on_end(self, compilation: Any) -> None:
             pass
