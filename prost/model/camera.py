@@ -83,12 +83,15 @@ class Camera:
         if share < SURE and (guess := known.search(seen)) is not None:
             other, agreed = known.follow(seen, guess, last, resting)
             found, share = (other, agreed) if agreed > 1.5 * share else (found, share)
+        away = distance(found, self.anchor, shape)
+        if away > STILL and not known.prefers(seen, found, self.anchor):
+            found, away = last if resting else self.anchor, 0.0
         self.steady = distance(found, foretold, shape) <= distance(found, last, shape)
         self.transform, self.step = found, found @ inv(last)
         self.rest, self.uses = self.rest + min(pace, REST / 6), self.uses + 1  # six frames at least
         self.astray = self.moving and not share
         self.jumped += self.jumped > 0
-        if (away := distance(found, self.anchor, shape)) > STILL:
+        if away > STILL:
             self.anchor, self.rest, self.jumped = found, 0.0, int(resting and away > 3 * STILL)
 
     def recentre(self) -> np.ndarray | None:

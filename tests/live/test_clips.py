@@ -14,6 +14,7 @@ from prost.video.copying import CopyWriter
 from prost.video.packets import PacketTap
 from prost.video.pyav import CAN_COPY, open_input
 from prost.video.streams.carrying import Lag
+from prost.video.streams.pacing import Pacer
 from tests.live.cameras import wait_for, wait_for_frames
 from tests.live.runs import frame_count, live, records
 from tests.streams.servers import FFMPEG
@@ -116,6 +117,15 @@ def test_the_lag_ignores_bursts_and_follows_a_jump(steady):
         lags.append(lag.seconds if lag.settled else np.nan)
     assert np.allclose(lags[75:1000], 100, atol=0.01)
     assert np.allclose(lags[1005:], 1100, atol=0.2)
+
+
+def test_the_sound_waits_with_a_paced_picture_that_was_held_up():
+    lag, pacer = Lag(steady=False, paced=True), Pacer(0.1)
+    for frame in range(50):
+        due = pacer.frame_due(frame / RATE, 100 + 1.2 * (frame >= 10))
+        lag.update(frame / RATE, due)
+        assert frame / RATE + lag.seconds == pytest.approx(due)
+    assert lag.seconds == pytest.approx(100.8)
 
 
 @pytest.mark.skipif(not CAN_COPY, reason="copying needs a newer PyAV")

@@ -25,12 +25,14 @@ class Lag:
 
     Sound must follow the arrivals closely to stay with an encoded picture. A copy needs them only
     to find its start, and its own timing matters more, so with ``steady`` the lag hardly moves.
+    Arrivals that were ``paced`` have no jitter: a picture that is late delays all that follow.
     """
 
-    def __init__(self, *, steady: bool) -> None:
+    def __init__(self, *, steady: bool, paced: bool = False) -> None:
         self.seconds = math.inf
         self.settled = False
         self._steady = steady
+        self._window = 0.0 if paced and not steady else _WINDOW_SECONDS
         self._least: deque[tuple[float, float]] = deque()  # arrivals and their lags, rising
         self._first: float | None = None
         self._stamp = self._arrived = -math.inf
@@ -44,7 +46,7 @@ class Lag:
         while least and (jumped or least[-1][1] >= lag):
             least.pop()
         least.append((arrived, lag))
-        while least[0][0] < arrived - _WINDOW_SECONDS:
+        while least[0][0] < arrived - self._window:
             least.popleft()
         error = least[0][1] - self.seconds
         if self._steady and self.settled and not jumped and error < _COPY_SLACK_SECONDS:
@@ -59,10 +61,12 @@ class Lag:
 class Carrier:
     """Gives each picture the packets since the one before, timed by ``monotonic``."""
 
-    def __init__(self, container: InputContainer, video: av.VideoStream, *, copy: bool) -> None:
+    def __init__(
+        self, container: InputContainer, video: av.VideoStream, *, copy: bool, paced: bool
+    ) -> None:
         self.tap = PacketTap(container, video)
         self._tick = float(video.time_base or 0) if has_times(container) else 0.0
-        self._lag = Lag(steady=copy)
+        self._lag = Lag(steady=copy, paced=paced)
         self._held: list[Packet] = []  # on the sender's clock, until the lag is known
         self._last: float | None = None
         self._duration = 1 / DEFAULT_FRAME_RATE

@@ -82,7 +82,9 @@ class Connection:
         self._decoder.thread_count = thread_limit() or 0
         self._decoder.options = {"max_pixels": str(MAX_PIXELS)}
         self._converter = VideoReformatter()
-        self._carrier = Carrier(container, video, copy=request.copy) if request.packets else None
+        self._carrier: Carrier | None = None
+        if request.packets:
+            self._carrier = Carrier(container, video, copy=request.copy, paced=pacer is not None)
         self._packets = Packets(container, video, pacer, request.packets)
 
     def pictures(self, timeout: float) -> Generator[Picture, None, None]:
