@@ -166,7 +166,7 @@ class Model:
             stages.learn(state, tuning)
         finished = stages.finish(state, tuning)
         if learning_rate and self.age % tuning.ghost_wait < 1:
-            take_ghosts(self._cells, tuning.contrast, hints)
+            take_ghosts(self._cells, tuning, hints)
         return finished
 
     def _grown_state(self) -> State:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
 
 from prost.backends.interface import Array
@@ -28,22 +29,20 @@ class Probe:
         )
         self.slopes = self._slopes(image)
         sizes = np.abs(self.slopes) + 1e-9
-        self.weights = np.minimum(
-            sizes, np.quantile(sizes, 0.75)
-        )  # or a caption would outweigh all
+        most = np.sort(sizes)[3 * len(sizes) // 4]  # or a caption would outweigh all
+        self.weights = np.minimum(sizes, most)
 
     def stirred(self, image: Array) -> bool:
         """Whether they have changed enough since then to be worth a fit."""
-        if not (total := self.weights.sum()):
+        if not (total := cv2.sumElems(self.weights)[0]):
             return True
-        change = float(
-            np.minimum(np.abs(self._slopes(image) - self.slopes), self.weights).sum() / total
-        )
+        changes = cv2.absdiff(self._slopes(image), self.slopes)
+        change = cv2.sumElems(cv2.min(changes, self.weights))[0] / total
         stirred = change > self.unrest + STIRRED
         if stirred or change < self.unrest:
             self.unrest += 0.4 * (change - self.unrest)
         return stirred
 
     def _slopes(self, image: Array) -> np.ndarray:
-        ahead, behind = on_host(image.reshape(-1)[self.pixels]).astype(np.float64)
-        return ahead - behind
+        pairs = on_host(image.reshape(-1)[self.pixels])
+        return np.subtract(pairs[0], pairs[1], dtype=np.float64)

@@ -1,6 +1,7 @@
 """Telling a change of the whole picture from a close object, mostly from each frame's report."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import Enum, auto
 
 import cv2
@@ -35,7 +36,7 @@ class Watch:
     misfit: float = 0.0  # these two are of the last frame that fitted
     coverage: float = 0.0
     least: float = 0.0  # coverage, since the mask was last looked into
-    light: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    light: Sequence[float] = (0.0, 0.0, 0.0)
     flicker: float = 0.0  # the usual distance from `light`
     relit: float = 0.0  # fades from 1 after a jump of the light
     upset: float = 0.0  # for how long each of these has lasted
@@ -69,13 +70,11 @@ class Watch:
             self.likeness += slow * (1 - coverage) * (likeness - self.likeness)
         self.misfit, self.coverage = misfit, coverage
         self.least = coverage if grown else min(self.least, coverage)
-        drift = light - self.light
-        jump = max(map(abs, drift.tolist())) / (lit + 0.03)
+        drift = [now - usual for now, usual in zip(light, self.light, strict=True)]
+        jump = max(map(abs, drift)) / (lit + 0.03)
         relit = jump > max(0.12, 5 * self.flicker) and coverage < 0.25
-        self.light, self.relit = (
-            self.light + fast * drift,
-            1.0 if relit else self.relit * (1 - fast / 3),
-        )
+        self.light = [usual + fast * step for usual, step in zip(self.light, drift, strict=True)]
+        self.relit = 1.0 if relit else self.relit * (1 - fast / 3)
         self.flicker += slow * (min(jump, 0.12) - self.flicker)
         if in_mask > 0.5:
             return Change.PATCHY

@@ -3,34 +3,40 @@
 import cv2
 import numpy as np
 
+from prost.backends.interface import Tuning
 from prost.model.cells import Cells
 from prost_kernels.constants import CONFIRMED, STILL_NOISE, STILL_SHARE
 
 # Differences of colour are summed over the channels, and x contrast.
 LEAST_DIFFERENCE = 0.12
 UNREST = 2  # x a cell's unrest is added to that
-LEAST_CELLS = 12
+LEAST_CELLS = 6  # of a blob, that have been in the mask for the wait
 RATIO = 1.2, 1.5  # the model's edge over the frame's, for a new background and a confirmed one
 HIDDEN = 0.2  # where a blob runs on into the mask, a step in the frame that excuses it
 LEAST_VOTES = 4
 WAYS = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])
 
 
-def take_ghosts(cells: Cells, contrast: float, hints: np.ndarray | None) -> None:
+def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     """Take still blobs into the background, if their outline is in the model and not in view."""
-    frame, background, noise = cells.get("frame"), cells.get("background"), STILL_NOISE * contrast
-    residual = frame - background
+    waited = cells.get("held") >= tuning.pace * tuning.ghost_wait
+    if np.count_nonzero(waited) < LEAST_CELLS:
+        return
+    frame, background, contrast = cells.get("frame"), cells.get("background"), tuning.contrast
+    residual, noise = frame - background, STILL_NOISE * contrast
     size = _size(residual)
     unchanged = _size(residual - cells.get("recent")) < STILL_SHARE * size + noise
     if hints is not None:
         unchanged &= hints.reshape(size.shape) == 0
     settled = unchanged & (size > LEAST_DIFFERENCE * contrast + UNREST * cells.get("unrest"))
-    if np.count_nonzero(settled) < LEAST_CELLS:
+    count, blobs = cv2.connectedComponents(settled.view(np.uint8), connectivity=4)
+    due = np.bincount(blobs[settled & waited], minlength=count) >= LEAST_CELLS
+    if not due.any():
         return
 
     # Each piece of outline compares the cell one step inside with the cell two steps outside.
     rim = np.flatnonzero(settled > cv2.erode(settled.view(np.uint8), np.ones((3, 3))))
-    y, x = np.divmod(rim, size.shape[1])
+    y, x = np.divmod(rim[due[blobs.take(rim)]], size.shape[1])
 
     def away(steps: int) -> np.ndarray:
         down, right = steps * WAYS.T[..., None]
@@ -47,7 +53,6 @@ def take_ghosts(cells: Cells, contrast: float, hints: np.ndarray | None) -> None
     # A blob that runs on into moving cells of its own colour is part of a slow object.
     slow = -1 / (1 + ~sure * (now / (HIDDEN * contrast)) ** 2)
     votes = np.where(cells.get("belief").take(outside) > 0.5, slow, votes)
-    count, blobs = cv2.connectedComponents(settled.view(np.uint8), connectivity=4)
     is_ghost = np.bincount(blobs.take(own), votes, count) > LEAST_VOTES
     if is_ghost.any():
         taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), np.ones((3, 3))) > 0)
@@ -57,4 +62,4 @@ def take_ghosts(cells: Cells, contrast: float, hints: np.ndarray | None) -> None
 
 
 def _size(channels: np.ndarray) -> np.ndarray:
-    return np.asarray(np.abs(channels).sum(axis=0))
+    return np.asarray(np.abs(channels[0]) + np.abs(channels[1]) + np.abs(channels[2]))

@@ -139,14 +139,23 @@ def _place(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), kind.as_pointer())
 
 
-def _loader(result: Any, kind: Any) -> Any:
+@intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, signature, arguments, kind), align=4)
+        return builder.load(_place(context, builder, signature, arguments, _VECTOR), align=4)
 
-    return intrinsic(lambda _, array, at: (result(array, types.intp), generate))
+    return _LANES(array, types.intp), generate
 
 
-load, load_one = _loader(_LANES, _VECTOR), _loader(types.float32, _VECTOR.element)
+@intrinsic
+def load_one(_: Any, array: Any, at: Any) -> Any:
+    """A single value of any type, as a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = _place(context, builder, signature, arguments, context.get_value_type(array.dtype))
+        return context.cast(builder, builder.load(place, align=1), array.dtype, types.float32)
+
+    return types.float32(array, types.intp), generate
 
 
 @intrinsic

@@ -4,12 +4,13 @@ import numpy as np
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
-from prost_kernels.cpu.jit import f32, kernel, part
+from prost_kernels.cpu.jit import f32, helper, kernel, part
 from prost_kernels.cpu.lanes import (
     WIDTH,
     clip,
     larger,
     load,
+    load_one,
     load_pixels,
     load_spaced,
     store,
@@ -18,6 +19,8 @@ from prost_kernels.cpu.lanes import (
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.records import State, Tuning
 
+Colour = tuple[float, float, float]
+
 
 @kernel
 def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
@@ -25,27 +28,30 @@ def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
     height, width, channels = image.shape
     factor, columns, size = work.factor, work.columns, width * channels
     stride, down, across = factor * channels, work.lines[0], work.lines[1]
+    black = f32(low / span)
     for y in range(work.rows):
         top, bottom = y * factor, min(height, (y + 1) * factor)
         for i in range(0, columns * stride, WIDTH):
-            store(down, i, lanes.spread(0), WIDTH)
-        for row in range(top, bottom):
-            for i in range(0, size - WIDTH + 1, WIDTH):
-                store(down, i, load(down, i) + load_pixels(image, row * size + i), WIDTH)
-            for i in range(size - size % WIDTH, size):
-                down[i] += image[row, i // channels, i % channels]
+            sums = lanes.spread(0)
+            for row in range(top, bottom if i + WIDTH <= size else top):
+                sums += load_pixels(image, row * size + i)
+            store(down, i, sums, WIDTH)
+        for i in range(size - size % WIDTH, size):
+            for row in range(top, bottom):
+                down[i] += load_one(image, row * size + i)
         # Summing at every position and picking afterwards vectorises; summing each cell does not.
-        scale = 1 / (span * (bottom - top) * factor)
-        for i in range(0, columns * stride - stride + channels, WIDTH):
+        scale = f32(1 / (span * (bottom - top) * factor))
+        for i in range(0, columns * stride - stride + channels, max(WIDTH, stride)):
             sums = load(down, i)
-            for column in range(channels, stride, channels):
-                sums += load(down, i + column)
+            for column in range(1, factor):
+                sums += load(down, i + column * channels)
             store(across, i, sums * scale, WIDTH)
         for channel in range(channels):  # the last cell may be narrower
             across[(columns - 1) * stride + channel] *= factor / (width - (columns - 1) * factor)
         for channel in range(3):
+            first = min(channel, channels - 1)
             for x in range(0, columns, WIDTH):
-                cells = load_spaced(across, x * stride + channel % channels, stride) - low / span
+                cells = load_spaced(across, x * stride + first, stride) - black
                 at = channel * work.chance.size + y * columns + x
                 store(work.frame, at, clip(cells, -k.MAX_LEVEL, k.MAX_LEVEL), columns - x)
 
@@ -67,20 +73,46 @@ def enlarge(
 
     height, width, channels = image.shape
     factor, green, red = work.factor, 1 % channels, 2 % channels
-    scale, frame = f32(k.DETAIL_STEPS / 3), work.frame
+    scale, frame, third = f32(1 / tuning.span), work.frame, f32(k.DETAIL_STEPS / 3)
+    levels, frees = work.lines[0], work.lines[1]  # of each pixel's cell
     for y in range(int(tuning.detail_row), work.rows, int(tuning.detail_every)):
         for x in range(work.columns):
             at = y * work.columns + x
-            if state.free[at] < 0.5:
-                continue
-            level = frame[0, at] + frame[1, at] + frame[2, at] + f32(3 * tuning.low / tuning.span)
-            for row in range(y * factor, min(height, (y + 1) * factor)):
-                for column in range(x * factor, min(width, (x + 1) * factor)):
-                    pixel = image[row, column]
-                    grey = (f32(pixel[0]) + f32(pixel[green]) + f32(pixel[red])) * f32(
-                        1 / tuning.span
-                    )
-                    state.detail[row, column] = min(max(np.rint((grey - level) * scale), -127), 127)
+            level = _sum(frame, at, cells, 2 * cells) + f32(3 * tuning.low / tuning.span)
+            for column in range(x * factor, (x + 1) * factor, WIDTH):
+                store(levels, column, lanes.spread(level), WIDTH)
+                store(frees, column, lanes.spread(load_one(state.free, at)), WIDTH)
+        for row in range(y * factor, min(height, (y + 1) * factor)):
+            line, first = state.detail[row], row * width
+            for column in range(width):
+                if channels == 3:  # with a fixed stride, LLVM vectorises the loop
+                    grey = _sum(image, 3 * (first + column), 1, 2)
+                else:
+                    grey = _sum(image, channels * (first + column), green, red)
+                steps = (grey * scale - load_one(levels, column)) * third
+                new = np.int32(np.rint(min(max(steps, f32(-127)), f32(127))))
+                line[column] = new if load_one(frees, column) >= 0.5 else line[column]
+
+
+@helper
+def _sum(values: np.ndarray, at: int, second: int, third: int) -> float:
+    return load_one(values, at) + load_one(values, at + second) + load_one(values, at + third)
+
+
+@helper
+def _residual(frame: np.ndarray, background: np.ndarray, at: int) -> Colour:
+    cells = frame.shape[1]
+    return (
+        load_one(frame, at) - load_one(background, at),
+        load_one(frame, at + cells) - load_one(background, at + cells),
+        load_one(frame, at + 2 * cells) - load_one(background, at + 2 * cells),
+    )
+
+
+@helper
+def _along(way: Colour, values: np.ndarray, at: int, second: int, third: int) -> float:
+    first = way[0] * load_one(values, at)
+    return first + way[1] * load_one(values, at + second) + way[2] * load_one(values, at + third)
 
 
 @part
@@ -101,7 +133,8 @@ def _draw(
     rows, columns, factor = work.rows, work.columns, work.factor
     height, width, channels = image.shape
     frame, background, half = work.frame, state.background, factor // 2
-    step, scale, low = f32(1 / factor), f32(1 / tuning.span), f32(tuning.low)
+    step, scale, low = f32(1 / factor), f32(1 / tuning.span), f32(tuning.low / tuning.span)
+    green, red, cells = 1 % channels, 2 % channels, plane.size
     # Each square lies between the centres of four cells, so the first starts outside the image.
     for y in range(-1, rows):
         upper, lower = max(y, 0) * columns, min(y + 1, rows - 1) * columns
@@ -116,51 +149,48 @@ def _draw(
                     continue
             x0, x1 = max(x, 0), min(x + 1, columns - 1)
             inner = outer = upper + x0
+            most = least = load_one(plane, inner)
             for corner in (upper + x1, lower + x0, lower + x1):
-                inner = corner if plane[corner] > plane[inner] else inner
-                outer = corner if plane[corner] < plane[outer] else outer
-            if plane[inner] <= 0.5:
+                chance = load_one(plane, corner)
+                inner, outer = (
+                    corner if chance > most else inner,
+                    corner if chance < least else outer,
+                )
+                most, least = max(most, chance), min(least, chance)
+            if most <= 0.5:
                 continue
-            while plane[outer] > 0.5 and following < columns - 1:  # draw a run of them at once
-                if min(plane[upper + following + 1], plane[lower + following + 1]) <= 0.5:
+            while least > 0.5 and following < columns - 1:  # draw a run of them at once
+                after = following + 1
+                if min(load_one(plane, upper + after), load_one(plane, lower + after)) <= 0.5:
                     break
-                following += 1
+                following = after
             left, right = max(0, x * factor + half), min(width, following * factor + half)
-            if plane[outer] > 0.5:
+            if least > 0.5:
                 for row in range(top, bottom):
                     for column in range(left, right):
-                        out[row, np.uint64(column)] = value
+                        out[np.uint64(row), np.uint64(column)] = value
                 continue
 
             # A pixel's lean is linear in its residual: -1 at the outer cell's, 1 at the inner's.
-            d0 = frame[0, inner] - background[0, inner] - frame[0, outer] + background[0, outer]
-            d1 = frame[1, inner] - background[1, inner] - frame[1, outer] + background[1, outer]
-            d2 = frame[2, inner] - background[2, inner] - frame[2, outer] + background[2, outer]
-            gap = d0 * d0 + d1 * d1 + d2 * d2
-            trust = f32(k.SNAP) * gap / (gap + f32((k.SNAP_EDGE * tuning.contrast) ** 2))
-            middle = d0 * (frame[0, outer] - background[0, outer]) + f32(0.5) * gap
-            middle += d1 * (frame[1, outer] - background[1, outer])
-            middle += d2 * (frame[2, outer] - background[2, outer])
-            slope, grey = f32(2) / (gap + f32(1e-12)), (d0 + d1 + d2) * f32(1 / k.DETAIL_STEPS)
+            near, far = _residual(frame, background, inner), _residual(frame, background, outer)
+            way = d0, d1, d2 = near[0] - far[0], near[1] - far[1], near[2] - far[2]
+            gap, grey = d0 * d0 + d1 * d1 + d2 * d2, d0 + d1 + d2
+            trust = f32(k.SNAP * snap) * gap / (gap + f32((k.SNAP_EDGE * tuning.contrast) ** 2))
+            middle = d0 * far[0] + d1 * far[1] + d2 * far[2] + f32(0.5) * gap + grey * low
+            slope, grey = f32(2) / (gap + f32(1e-12)), grey * f32(1 / k.DETAIL_STEPS)
+            start, end = load_one(plane, upper + x0), load_one(plane, upper + x1)
+            sinks, falls = load_one(plane, lower + x0) - start, load_one(plane, lower + x1) - end
             for row in range(top, bottom):
                 down = (f32(row) + f32(0.5)) * step - f32(0.5) - f32(y)
-                start = plane[upper + x0] + (plane[lower + x0] - plane[upper + x0]) * down
-                end = plane[upper + x1] + (plane[lower + x1] - plane[upper + x1]) * down
+                first, rise = start + sinks * down, end - start + (falls - sinks) * down
+                own = upper if row < (y + 1) * factor else lower
+                before = middle + _along(way, background, own + x0, cells, 2 * cells)
+                beyond = middle + _along(way, background, own + x1, cells, 2 * cells)
                 for column in range(left, right):
-                    across = (f32(column) + f32(0.5)) * step - f32(0.5) - f32(x)
-                    chance = start + (end - start) * across
-                    if snap:
-                        own = upper if row < (y + 1) * factor else lower
-                        own += x0 if column < (x + 1) * factor else x1
-                        pixel = image[row, column]
-                        along = d0 * ((f32(pixel[0]) - low) * scale - background[0, own])
-                        along += d1 * (
-                            (f32(pixel[1 % channels]) - low) * scale - background[1, own]
-                        )
-                        along += d2 * (
-                            (f32(pixel[2 % channels]) - low) * scale - background[2, own]
-                        )
-                        lean = slope * (along - grey * f32(state.detail[row, column]) - middle)
-                        chance += trust * min(max(lean, f32(-1)), f32(1))
-                    if chance > f32(0.501):
-                        out[row, column] = value
+                    at, place = row * width + column, (np.uint64(row), np.uint64(column))
+                    lean = scale * _along(way, image, at * channels, green, red)
+                    lean -= grey * load_one(state.detail, at)
+                    lean -= before if column < (x + 1) * factor else beyond
+                    chance = first + rise * ((f32(column) + f32(0.5)) * step - f32(0.5) - f32(x))
+                    chance += trust * min(max(slope * lean, f32(-1)), f32(1))
+                    out[place] = max(out[place], value * (chance > f32(0.501)))
