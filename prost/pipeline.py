@@ -15,6 +15,7 @@ import cv2
 import numpy as np
 
 from prost.ahead import LookAhead
+from prost.threads import give_way
 from prost.video import open_source
 from prost.video.frames import Frame, Result, Sink
 
@@ -143,6 +144,7 @@ def run(
     stop: threading.Event | None = None,
     stats: RunStats | None = None,
     ahead: LookAhead | None = None,
+    backlog: int = QUEUE_FRAMES,
 ) -> RunStats:
     """Give every result to every sink, each on a thread of its own, and close the sinks.
 
@@ -152,7 +154,7 @@ def run(
     sink gets it, and then ``on_result`` is called.
 
     Setting ``stop`` ends the run cleanly. Pass ``stats`` to have the figures after an error too.
-    The caller closes the source.
+    The model waits once a sink is ``backlog`` frames behind. The caller closes the source.
     """
     stats = stats or RunStats()
     start = perf_counter()
@@ -169,7 +171,7 @@ def run(
     preparations = [sink.prepare for sink in sinks if hasattr(sink, "prepare")]
     try:
         with ExitStack() as stack:
-            writers = [stack.enter_context(_SinkThread(sink)) for sink in sinks]
+            writers = [stack.enter_context(_SinkThread(sink, backlog)) for sink in sinks]
             for result in stack.enter_context(closing(results)):
                 for prepare in preparations:
                     result = prepare(result)
@@ -231,9 +233,9 @@ def _read_ahead(source: Iterable[Frame]) -> Generator[Frame, None, None]:
 class _SinkThread:
     """Feeds a sink through a bounded queue. Leaving the context drains it and closes the sink."""
 
-    def __init__(self, sink: Sink) -> None:
+    def __init__(self, sink: Sink, backlog: int) -> None:
         self._sink = sink
-        self._waiting: queue.Queue[Result | None] = queue.Queue(QUEUE_FRAMES)
+        self._waiting: queue.Queue[Result | None] = queue.Queue(backlog)
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._write, name="prost-write", daemon=True)
 
@@ -255,6 +257,8 @@ class _SinkThread:
             raise self._error
 
     def _write(self) -> None:
+        if self._waiting.maxsize > QUEUE_FRAMES:  # it may fall behind, so the model comes first
+            give_way()
         # After an error the queue is still emptied, so that `put` never blocks for good.
         while (result := self._waiting.get()) is not None:
             if self._error is None:

@@ -1,7 +1,9 @@
-"""One limit on the threads of every library that prost uses."""
+"""One limit on the threads of every library that prost uses, and the priority of its own."""
 
 import os
 import sys
+import threading
+from contextlib import suppress
 
 _limit: int | None = None
 
@@ -23,6 +25,14 @@ def limit_threads(count: int) -> None:
     threadpool_limits(count)
     if "torch" in sys.modules:
         sys.modules["torch"].set_num_threads(count)
+
+
+def give_way() -> None:
+    """Lower the priority of this thread, and of those that it starts. Only Linux can."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            thread = threading.get_native_id()
+            os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + 8)
 
 
 def thread_limit() -> int | None:

@@ -30,11 +30,14 @@ class ClipRecorder:
         self._clips: _Encoded | _Copied = _Encoded(frame_rate)
         self._is_open = self._warned = False
 
-    def add(self, result: Result, earliest: float) -> None:
-        """Take every frame. ``earliest`` is when the next event can start, at the earliest."""
+    def add(self, result: Result, earliest: float, hurry: bool = False) -> None:
+        """Take every frame. ``earliest`` is when the next event can start, at the earliest.
+
+        In a ``hurry``, an encoded clip leaves out the picture, and keeps the sound.
+        """
         if self._copy and not self._is_open and is_copyable(result.packets):
             self._clips, self._copy = _Copied(), False
-        self._clips.add(result)
+        self._clips.add(result, hurry)
         self._clips.forget_before((result.time if self._is_open else earliest) - self._lead_in)
 
     def start(self, path: Path, event_start: float) -> None:
@@ -70,18 +73,21 @@ class _Encoded:
         self._frame_rate = frame_rate
         self._display = Display()
         self._sound: Track | None = None
+        self._heard: list[Packet] = []  # since the last picture
         self._recent: deque[_Held] = deque()
         self._recent_bytes = 0
         self._unwritten: deque[_Held] = deque()
         self._writer: VideoWriter | None = None
 
-    def add(self, result: Result) -> None:
-        image = self._display(result.frame)
-        jpeg = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 92))[1]
+    def add(self, result: Result, hurry: bool) -> None:
         for packet in result.packets:
             self._sound = packet.track.sound if packet.track.is_video else packet.track
-        sound = [packet for packet in result.packets if not packet.track.is_video]
-        held = _Held(result.time, result.duration, jpeg, sound)
+        self._heard += [packet for packet in result.packets if not packet.track.is_video]
+        if hurry and self._recent:
+            return
+        image = self._display(result.frame)
+        jpeg = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 92))[1]
+        held, self._heard = _Held(result.time, result.duration, jpeg, self._heard), []
         self._recent.append(held)
         self._recent_bytes += jpeg.size
         if self._unwritten:
@@ -131,7 +137,7 @@ class _Copied:
         self._writer: CopyWriter | None = None
         self._files: list[Path] = []
 
-    def add(self, result: Result) -> None:
+    def add(self, result: Result, hurry: bool) -> None:
         for packet in result.packets:
             if _is_key(packet):
                 self._groups.append([])

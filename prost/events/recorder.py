@@ -24,6 +24,7 @@ from prost.video.frames import Result
 
 Record = dict[str, Any]
 
+BEHIND = 3  # frames that wait to be written; more is no hiccup
 EVENT_COLUMNS = (
     *("event", "start", "end", "duration", "start_frame", "end_frame"),
     *("x", "y", "width", "height", "max_objects", "max_area"),
@@ -225,7 +226,9 @@ class SceneRecorder:
             self._best.offer(result.frame, moving[-1][1], self._frame_size or result.mask.shape)
         if self._clips is not None and self._store is not None:
             earliest = min(event.start if event else sight.time, sight.undecided)
-            self._clips.add(result, earliest)
+            # A camera does not wait: a slow encoder costs the clip frames, and detection none.
+            hurry = self._clock is not None and len(self._prepared) > BEHIND
+            self._clips.add(result, earliest, hurry)
             if started is not None:
                 self._clips.start(self._store.folder / f"clips/{_name(started)}.mp4", started.start)
         if started is not None:

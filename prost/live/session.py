@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
 
 FIRST_SAVE_SECONDS = 5.0  # so that even a run that is killed early leaves a model
+BACKLOG_PIXELS, BACKLOG_FRAMES = 40_000_000, 60  # with their masks, 160 MB at most
 
 
 class Session:
@@ -101,6 +102,7 @@ class Session:
                     read_ahead=False,
                     on_result=self._take,
                     stats=self._stats,
+                    backlog=self._backlog(),
                 )
         except Exception as error:
             self._error = error
@@ -166,6 +168,11 @@ class Session:
                 folder.mkdir(exist_ok=True)
             write_bytes(folder / name, png)
         return name
+
+    def _backlog(self) -> int:
+        """Frames that may wait for the recorder, which is busy for a while when a clip ends."""
+        frames = BACKLOG_PIXELS // (self.plan.shape[0] * self.plan.shape[1])
+        return min(max(frames, pipeline.QUEUE_FRAMES), BACKLOG_FRAMES)
 
     def _region_options(self) -> list[list[str]]:
         return [list(self.plan.options.get(kind, ())) for kind in KINDS]

@@ -15,6 +15,7 @@ from aiohttp import web
 from prost.errors import ProstError
 from prost.preview.guard import HEADERS, guard, is_loopback
 from prost.preview.handlers import Handlers
+from prost.threads import give_way
 
 if TYPE_CHECKING:
     from prost.live.session import Session
@@ -40,7 +41,7 @@ class Preview:
         self._runner: web.AppRunner | None = None
 
     def start(self, session: "Session") -> None:
-        self._worker = ThreadPoolExecutor(1, "prost-draw")
+        self._worker = ThreadPoolExecutor(1, "prost-draw", give_way)
         application = web.Application(middlewares=[guard(self._token)], client_max_size=2**20)
         application.add_routes(Handlers(session, self._worker).routes())
         application.on_response_prepare.append(_add_headers)

@@ -1,6 +1,7 @@
 """Clips from real files: sound in step with the picture, copied or encoded."""
 
 import json
+from datetime import UTC, datetime
 from fractions import Fraction
 
 import av
@@ -140,3 +141,23 @@ def test_what_cannot_be_copied_is_encoded(tmp_path, caplog):
     clip = cut(open_source(path, reading=Reading(packets=True)), tmp_path, (3, 4), copy=True)
     assert seen_and_heard(clip)[:2] == ([1], [])
     assert "cannot be copied" in caplog.text
+
+
+def test_a_live_clip_that_falls_behind_loses_pictures_and_no_sound(tmp_path):
+    path = write_flashes(tmp_path / "a.mp4", (3.2, 5.8))
+    recording = Recording(events=True, clips=True, any_motion=True, lead_in=1)
+    recorder = SceneRecorder(tmp_path, RATE, recording, clock=lambda time: datetime.now(UTC))
+    with open_source(path, reading=Reading(packets=True)) as source:
+        frames = list(source)
+    for first in range(0, len(frames), 10):  # a second's frames wait each time
+        results = []
+        for frame in frames[first : first + 10]:
+            mask = np.full((48, 64), 255 * (frame.index >= 27), np.uint8)
+            timing = frame.index, frame.time, frame.duration
+            results.append(Result(*timing, frame.image, mask, packets=frame.packets))
+        for result in list(map(recorder.prepare, results)):
+            recorder.write(result)
+    recorder.close()
+    flashes, beeps, *_ = seen_and_heard(tmp_path / "clips" / "event000001.mp4")
+    assert flashes == pytest.approx([4.1], abs=0.002)
+    assert beeps == pytest.approx([1.5, 4.1], abs=0.03)
