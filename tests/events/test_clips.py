@@ -152,7 +152,8 @@ def test_a_live_clip_that_falls_behind_loses_pictures_and_no_sound(tmp_path):
     for first in range(0, len(frames), 10):  # a second's frames wait each time
         results = []
         for frame in frames[first : first + 10]:
-            mask = np.full((48, 64), 255 * (frame.index >= 27), np.uint8)
+            mask = np.zeros((48, 64), np.uint8)
+            mask[:9, :9] = 255 * (frame.index >= 27)
             timing = frame.index, frame.time, frame.duration
             results.append(Result(*timing, frame.image, mask, packets=frame.packets))
         for result in list(map(recorder.prepare, results)):
