@@ -16,13 +16,13 @@ def follow(tracker, samples, convert=np.asarray):
 
 
 def test_learns_from_a_tenth_of_the_entries():
-    assert follow(SubspaceTracker(500, 5), stream(500, 5, 0.1, 0.1, 4000)) < 3
+    assert follow(SubspaceTracker(500, 5), stream(500, 5, 0.1, 0.1, 2000)) < 3
 
 
 def test_follows_an_abrupt_change_under_dense_outliers():
     tracker = SubspaceTracker(50, 10)
-    for seed in 1, 2:
-        assert follow(tracker, stream(50, 10, 0.5, 1, 2500, seed)) < 3
+    for seed, count in (1, 1250), (2, 2250):
+        assert follow(tracker, stream(50, 10, 0.5, 1, count, seed)) < 3
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
