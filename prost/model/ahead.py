@@ -61,7 +61,8 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     state = start.first_state(mean, grid, settings)
     state.basis[:] = start.first_basis(mean, grid, settings, [*map(by_channel, found.components)])
     state.covariance[:] = contrast**2 * by_channel(found.covariance)
-    spread = np.sqrt(state.covariance[[0, 3, 5]].mean(axis=0))
+    # Where nothing varies, a blur's running sums leave variances just under zero.
+    spread = np.sqrt(state.covariance[[0, 3, 5]].mean(axis=0).clip(min=0))
     state.unrest[:] = np.maximum(UNREST * spread, NOISE * contrast / 10)
     state.free[:] = found.seen[0].ravel()
     # Four sightings, spread over the stretch, are as good as many in a row.

@@ -21,6 +21,7 @@ from prost.model.cells import Cells
 
 REST = 60.0  # 30ths of a second without moving, after which the camera counts as fixed again
 MARGIN = 0.03  # of the width: so much of a frame may lie outside the model before that follows
+SWAY = 3.0  # cells by which trees and water can seem to move the picture
 RENEW = 8  # fits for which one set of landmarks serves
 OVERLAY_RATE = 0.05  # slow, as a subject that the camera follows also stands still for a moment
 OVERLAY = 0.002  # of the range: the faintest edge of a watermark, averaged over 3x3 cells
@@ -84,7 +85,9 @@ class Camera:
             other, agreed = known.follow(seen, guess, last, resting)
             found, share = (other, agreed) if agreed > 1.5 * share else (found, share)
         away = distance(found, self.anchor, shape)
-        if away > STILL and not known.prefers(seen, found, self.anchor):
+        # On the move, a followed subject speaks against every step. So only small ones are doubted.
+        doubted = away > STILL and (resting or away < SWAY)
+        if doubted and known.odds(seen, found, self.anchor) < (2 if resting else 1):
             found, away = last if resting else self.anchor, 0.0
         self.steady = distance(found, foretold, shape) <= distance(found, last, shape)
         self.transform, self.step = found, found @ inv(last)

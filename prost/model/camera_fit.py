@@ -115,10 +115,10 @@ class Landmarks:
         share = votes.sum() / len(corners)
         return transform if share > (SURE if resting else 0) else last, share
 
-    def prefers(self, frame: "Landmarks", transform: np.ndarray, rival: np.ndarray) -> bool:
-        """Whether the whole picture bears out ``transform``, and not just its best corners.
+    def odds(self, frame: "Landmarks", transform: np.ndarray, rival: np.ndarray) -> float:
+        """The area in which ``transform`` fits clearly better, over that in which ``rival`` does.
 
-        Those can all lie in swaying trees or on drifting clouds.
+        The best corners can all lie in swaying trees or on drifting clouds.
         """
         ours, theirs = (
             cv2.blur(cv2.absdiff(warp(frame.picture, each), self.picture), (WINDOW, WINDOW))
@@ -128,7 +128,7 @@ class Landmarks:
             np.count_nonzero(cv2.addWeighted(b, 0.8, a, -1, -1))
             for a, b in ((ours, theirs), (theirs, ours))
         )
-        return bool(better > 2 * worse)
+        return float(better / (worse + 1))
 
     def search(self, frame: "Landmarks") -> np.ndarray | None:
         """A guess at the transform after a jump of any size, from matching ORB features."""
