@@ -24,8 +24,8 @@ STRAY = 3  # x a place's usual distance from the background: further off is an o
 VISITS = 4  # a view that takes turns with the background this often is part of it
 RECURS = 1.5  # an unlikeness that takes both the same colour and the same texture
 MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
-UNREST = 0.5  # x the standard deviation, as in a model that has run for long
-AGE = 100  # the model learns on as gently as after so many frames
+UNREST = 0.75  # x the standard deviation, as in a model that has run for long
+AGE = 300  # the model learns on as gently as after so many frames
 
 
 class Fit(NamedTuple):

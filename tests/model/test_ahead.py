@@ -108,6 +108,14 @@ def test_a_still_picture_of_any_kind_has_empty_masks(shape, count, kind, top):
     assert np.isfinite(subtractor.getBackgroundImage()).all()
 
 
+def test_a_blank_bar_beside_noise_leaves_the_model_finite():
+    frames = np.random.default_rng(0).normal(120, 9, (24, 60, 80, 3)).astype(np.uint8)
+    frames[:, 30:] = 0
+    subtractor = BackgroundSubtractor()
+    subtractor.look_ahead(frames)
+    assert all(np.isfinite(array).all() for array in subtractor._model.state)
+
+
 def test_the_frames_may_share_one_buffer_and_the_start_can_be_saved(tmp_path):
     frames = walking(20, start=-10)
     buffer, plain, reusing = frames[0].copy(), BackgroundSubtractor(), BackgroundSubtractor()
