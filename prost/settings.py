@@ -21,8 +21,8 @@ def _between(low: float, high: float, default: Any = dataclasses.MISSING) -> Any
     return dataclasses.field(default=default, metadata={"range": (low, high)})
 
 
-def _one_of(*choices: str) -> Any:
-    return dataclasses.field(metadata={"choices": choices})
+def _one_of(*choices: str, default: Any = dataclasses.MISSING) -> Any:
+    return dataclasses.field(default=default, metadata={"choices": choices})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,6 @@ class Settings:
     foreground_weight: float = _between(0, 1)
     fit_light: bool
     stabilise: bool
-    camera: str = _one_of("auto", "fixed", "moving")
 
     threshold: float = _between(0.001, 1)
 
@@ -66,6 +65,7 @@ class Settings:
     ghost_seconds: float = _between(0, 10**6, 0)
     views: int = _between(1, 4, 1)
     mark_shadows: bool = False
+    camera: str = _one_of("auto", "fixed", "moving", default="auto")
 
     def __post_init__(self) -> None:
         for name in _FIELDS:

@@ -72,6 +72,14 @@ def test_other_forms_of_a_frame_give_its_masks_and_stay_unchanged(convert):
     assert np.abs(background - frame).mean() < 0.02 * np.ptp(frame)
 
 
+def test_frames_may_lose_their_alpha_and_a_model_of_such_frames_opens(tmp_path):
+    subtractor = BackgroundSubtractor()
+    masks((cv2.cvtColor(frame, cv2.COLOR_BGR2BGRA) for frame in FRAMES[:20]), subtractor)
+    subtractor.save(tmp_path / "model")
+    for going_on in subtractor, BackgroundSubtractor.load(tmp_path / "model"):
+        np.testing.assert_array_equal(masks(FRAMES[20:30], going_on), masks(FRAMES[:30])[20:])
+
+
 def test_grey_with_and_without_a_channel_axis():
     grey = [frame[..., 2] for frame in FRAMES]
     subtractor = BackgroundSubtractor()

@@ -111,7 +111,7 @@ class _Encoded:
         writer, self._writer = self._writer, None
         if writer is None:
             return None
-        writer.close()
+        writer.close(self._heard)
         return writer.path
 
     def _write_held(self, count: int) -> None:

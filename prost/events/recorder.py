@@ -60,7 +60,7 @@ class SceneRecorder:
         self._frame_size = frame_size
         self._watcher = Watcher(recording, frame_size, first_track)
         self._detector = EventDetector(recording.min_length, recording.max_gap, first_event)
-        self._lock = threading.RLock()
+        self._lock = threading.Condition()
         self._prepared: deque[Sight] = deque()
         # A track is believed only after a while, and then counts from its start. So frames wait
         # here, each with the numbers of its things so far.
@@ -85,7 +85,7 @@ class SceneRecorder:
             if self._store is not None:
                 self._open(self._store, frame_rate, last_activity)
             self._closing.callback(self._release, float("inf"))
-            self._closing.callback(self.interrupt)
+            self._closing.callback(self.interrupt, 0)
             self._closing = self._closing.pop_all()
 
     @property
@@ -115,6 +115,7 @@ class SceneRecorder:
             if not sight.unsettled:
                 self._add_activity(sight)
             self._release(sight.undecided)
+            self._lock.notify_all()
 
     def picture(self) -> bytes:
         """The best moment so far of the event that is going on or being told, as JPEG."""
@@ -129,9 +130,13 @@ class SceneRecorder:
                 return None
             return dict.fromkeys(self._columns) | self._describe(event)
 
-    def interrupt(self) -> None:
-        """End the current event, because no more frames are coming for now. Thread-safe."""
+    def interrupt(self, patience: float = 10) -> None:
+        """End the current event, because no more frames are coming for now. Thread-safe.
+
+        Frames that still wait get ``patience`` seconds to be written, or they would begin another.
+        """
         with self._lock:
+            self._lock.wait_for(lambda: not self._prepared, patience)
             self._finish_event()
 
     def close(self) -> None:

@@ -22,11 +22,9 @@ class Probe:
 
     def settle(self, image: Array, corners: np.ndarray, factor: int) -> None:
         """Note the slopes of the image, across and down, at corners that are given in cells."""
-        height, width, channels = image.shape
+        height, width = image.shape[:2]
         x, y = factor * (np.resize(corners, (CORNERS, 2)).astype(np.int64) + AROUND).T
-        self.pixels = ((y % height * width + x % width) * channels + (channels > 1)).T.reshape(
-            2, -1
-        )
+        self.pixels = (y % height * width + x % width).T.reshape(2, -1)
         self.slopes = self._slopes(image)
         sizes = np.abs(self.slopes) + 1e-9
         most = np.sort(sizes)[3 * len(sizes) // 4]  # or a caption would outweigh all
@@ -39,10 +37,11 @@ class Probe:
         changes = cv2.absdiff(self._slopes(image), self.slopes)
         change = cv2.sumElems(cv2.min(changes, self.weights))[0] / total
         stirred = change > self.unrest + STIRRED
-        if stirred or change < self.unrest:
-            self.unrest += 0.4 * (change - self.unrest)
+        if stirred or change < self.unrest:  # it falls slowly, or each car would cause a fit
+            self.unrest += (0.4 if stirred else 0.05) * (change - self.unrest)
         return stirred
 
     def _slopes(self, image: Array) -> np.ndarray:
-        pairs = on_host(image.reshape(-1)[self.pixels])
+        channels = image.shape[2]  # may change between BGR and BGRA
+        pairs = on_host(image.reshape(-1)[min(channels - 1, 1) :: channels][self.pixels])
         return np.subtract(pairs[0], pairs[1], dtype=np.float64)

@@ -138,7 +138,7 @@ def _restore_camera(archive: zipfile.ZipFile, model: Model, views: int) -> None:
         poses = _array(archive, "poses", (views, 3, 3), np.float64)
         model.memory.views = list(map(View, _array(archive, "views", shape), poses))
     transforms = [model.camera.transform, model.camera.step, *(v.pose for v in model.memory.views)]
-    inside = np.abs(model.probe.pixels).max() < math.prod(model.frame_shape)
+    inside = np.abs(model.probe.pixels).max() < math.prod(model.frame_shape[:2])
     if not (inside and np.linalg.det(transforms).all()):
         raise ValueError("its camera is out of range")
 

@@ -18,7 +18,8 @@ def choose_scan(source: FileSource, settings: Settings, scene: SceneOptions) -> 
     if not wanted.events or encodes or exact or scene.load_model or scene.save_model:
         return None
     grid = choose_grid(source.frame_shape, settings)
-    if grid.factor < _LEAST_CELL:
+    # The model must shrink the scan to the same cells as it would the whole frame.
+    same_cells = choose_grid((2 * grid.rows, 2 * grid.columns), settings).factor == 2
+    if grid.factor < _LEAST_CELL or not same_cells:
         return None
-    # The model shrinks this to the same cells as it would the whole frame.
     return Scan(2 * grid.columns, 2 * grid.rows, _STEP_SECONDS)

@@ -121,9 +121,9 @@ class VideoWriter:
         self._durations[frame.pts] = max(1, round((duration or 1 / self._frame_rate) * TICKS))
         self._encode(frame, sound)
 
-    def close(self) -> None:
+    def close(self, sound: "Sequence[Packet]" = ()) -> None:
         if self._container is not None:
-            self._encode(None)
+            self._encode(None, sound)
 
     def __enter__(self) -> Self:
         return self

@@ -9,13 +9,17 @@ from contextlib import ExitStack
 from functools import partial
 from html.parser import HTMLParser
 from pathlib import Path
+from unittest.mock import Mock
 from urllib.parse import unquote
 
 import cv2
 import pytest
 
 from prost import runners
+from prost.events.options import Recording
 from prost.recordings.batch import Task
+from prost.recordings.scan import choose_scan
+from prost.settings_files import load_settings
 from tests.cli.test_segment import COMMAND, names, posix_only, segment, summary
 from tests.evaluation.test_runners import LOOPBACK, started, wait_for
 from tests.events.test_tracks import crossing, film
@@ -235,3 +239,11 @@ def test_names_on_the_page_stay_text(visit):
     links = [each.get("href") or each["src"] for tag, each in found if tag in ("a", "img")]
     files = {Path("out", unquote(link.partition("#")[0])) for link in links if link[0] != "#"}
     assert {file.suffix for file in files if file.is_file()} == {".jpg", ".mp4"}
+
+
+@pytest.mark.parametrize(("changes", "width"), [({}, 384), ({"largest_cell": 4}, None)])
+def test_a_scan_keeps_the_models_cells(changes, width):
+    source, scene = Mock(frame_shape=(1080, 1920, 3)), Mock(load_model=None, save_model=None)
+    scene.recording = Recording(events=True)
+    scan = choose_scan(source, load_settings("default", changes), scene)
+    assert (scan and scan.width) == width

@@ -1,6 +1,7 @@
 """Clips from real files: sound in step with the picture, copied or encoded."""
 
 import json
+import threading
 from datetime import UTC, datetime
 from fractions import Fraction
 
@@ -162,3 +163,16 @@ def test_a_live_clip_that_falls_behind_loses_pictures_and_no_sound(tmp_path):
     flashes, beeps, *_ = seen_and_heard(tmp_path / "clips" / "event000001.mp4")
     assert flashes == pytest.approx([4.1], abs=0.002)
     assert beeps == pytest.approx([1.5, 4.1], abs=0.03)
+
+
+def test_a_lost_source_ends_the_event_after_the_frames_that_wait():
+    told, mask = [], np.zeros((48, 64), np.uint8)
+    mask[:9, :9] = 255
+    recording = Recording(events=True, any_motion=True)
+    recorder = SceneRecorder(None, RATE, recording, notify=lambda kind, _: told.append(kind))
+    waiting = [recorder.prepare(Result(n, n / RATE, 1 / RATE, mask, mask)) for n in range(20)]
+    writer = threading.Timer(0.1, lambda: list(map(recorder.write, waiting)))
+    writer.start()
+    recorder.interrupt()
+    writer.join()
+    assert told == ["motion_start", "motion_end"]
