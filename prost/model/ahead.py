@@ -10,7 +10,7 @@ from prost.backends.interface import Array
 from prost.lowrank.batch import grpca
 from prost.model import start
 from prost.model.background import Model, convert
-from prost.model.clean import TILE, clean_picture, distance, tiles, unlikeness
+from prost.model.clean import RECURS, TILE, clean_picture, distance, tiles, unlikeness
 from prost.model.images import find_levels, kind
 from prost.model.schedule import Look
 from prost.model.stretch import SAMPLES, Sampler, align, find_views
@@ -22,7 +22,6 @@ SAMPLE_CELLS = 600  # on which GRPCA finds the coordinates
 NOISE = 0.01  # x contrast: that of a good camera
 STRAY = 3  # x a place's usual distance from the background: further off is an object
 VISITS = 4  # a view that takes turns with the background this often is part of it
-RECURS = 1.5  # an unlikeness that takes both the same colour and the same texture
 MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
 UNREST = 0.75  # x the standard deviation, as in a model that has run for long
 AGE = 300  # the model learns on as gently as after so many frames

@@ -17,7 +17,8 @@ FAINT = 0.002  # weaker texture is rounding
 SPAN = 3  # cells across which a blurred outline makes its step
 # Costs, against that of a colour that no other frame has. Plain leaves agree in colour by chance,
 # but not in texture; and a thin outline must outweigh all the tiles inside it.
-TEXTURE, SEAM, OUTLINE = 4, 2, 40
+TEXTURE, SEAM, OUTLINE, PASSING = 4, 2, 40, 8
+RECURS = 1.5  # an unlikeness that takes both the same colour and the same texture
 
 
 def clean_picture(frames: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -30,6 +31,7 @@ def clean_picture(frames: np.ndarray, inside: np.ndarray) -> np.ndarray:
     ranks = np.arange(1, len(frames), dtype=np.float32) ** -2
     unlike = unlikeness(tones)
     rarity = np.sort(unlike)[..., 1:] @ (ranks / ranks.sum())
+    rarity += PASSING * _passes(unlike < RECURS)
     rarity[~tiles(inside[:, ::step, ::step]).all(axis=-1)] = 10 * OUTLINE
     changes = np.pad(unlike.diagonal(1, -2, -1), ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
     steady = np.exp(-np.minimum(changes[..., 1:], changes[..., :-1]) / 2)
@@ -68,6 +70,12 @@ def unlikeness(frames: np.ndarray) -> np.ndarray:
 def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """For each cell, the mean over the channels."""
     return cv2.transform(cv2.absdiff(first, second), np.full((1, 3), 1 / 3))
+
+
+def _passes(alike: np.ndarray) -> np.ndarray:
+    """Whether a tile's view comes once and goes again. A plain passer-by is very like itself."""
+    arrivals = (alike[..., 1:] > alike[..., :-1]).sum(axis=-1)
+    return np.asarray((arrivals == 1) & ~alike[..., 0] & ~alike[..., -1])
 
 
 def _mosaic(frames: np.ndarray, choice: np.ndarray, size: int) -> np.ndarray:

@@ -108,6 +108,17 @@ def test_a_still_picture_of_any_kind_has_empty_masks(shape, count, kind, top):
     assert np.isfinite(subtractor.getBackgroundImage()).all()
 
 
+def test_a_plain_passer_by_is_not_pieced_into_the_background_of_a_belt():
+    y, x, _ = np.indices((120, 160, 1))
+
+    def scene(time):
+        inside = box(12 + 1.2 * time, 50)
+        belt = 45 * np.sin(x / 2 + time) * (abs(y - 65) < 25)
+        return painted(BACKDROP + belt, inside, (150, 150, 150)), inside
+
+    assert run_ahead(scene, 100).f_measure() > 0.85
+
+
 def test_a_blank_bar_beside_noise_leaves_the_model_finite():
     frames = np.random.default_rng(0).normal(120, 9, (24, 60, 80, 3)).astype(np.uint8)
     frames[:, 30:] = 0
