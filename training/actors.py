@@ -20,6 +20,7 @@ class Stage:
     height: float  # of the usual object, in cells
     speed: float  # in heights a frame
     traffic: float  # the share of vehicles
+    boats: float  # and of boats among the rest
     shade: np.ndarray  # what a shadow takes away from each channel
     sun: tuple[float, float]  # where the top's shadow falls from the foot, in heights
     softness: float
@@ -42,6 +43,8 @@ class Actor:
             figure, self.height = figures.block(random), max(2, 0.7 * self.height)
         elif drives:
             figure, self.height = figures.vehicle(random, stage.sun), max(2, 0.75 * self.height)
+        elif random.random() < stage.boats:
+            figure, self.height = figures.boat(random), min(max(3, 0.6 * self.height), 45)
         elif random.random() < 0.6:
             figure = figures.person(random)
         else:
@@ -73,6 +76,7 @@ class Actor:
         self.jumps = waits and random.random() < 0.3  # it is gone from one frame to the next
         self.parked = there_at_start  # it has not moved yet, so that it counts as background
         self.fidget = random.choice([0, spread(random, 0.03, 0.5)])
+        self.paces = not drives and random.random() < (0.5 if self.height > 45 else 0.15)
         steps = 0
         if not there_at_start and random.random() < 0.8:  # else it comes out of a door, or haze
             while self.in_view() and steps < 30:
@@ -97,6 +101,9 @@ class Actor:
                 self.velocity
             )
         self.parked, self.stops_in = False, self.stops_in - 1
+        if self.paces and self.random.random() < 0.15:  # it turns back, and so stays in view
+            off_centre = self.place / self.stage.backdrop.shape[1::-1] - 0.5
+            self.velocity *= np.where(off_centre * np.sign(self.velocity) > 0.15, -1, 1)
         self.place += self.velocity
         self.scale = min(max(self.scale * (1 + self.growth), 0.7), 1.4)
         self.phase += 5 * math.hypot(*self.velocity) / self.height

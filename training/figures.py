@@ -1,4 +1,4 @@
-"""What objects look like: people, vehicles and lumps, each as a few poses of BGR and alpha."""
+"""People, vehicles, boats and lumps, each as a few poses of BGR and alpha."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.pictures import colour, paint, spread, waves
+from training.pictures import colour, paint, photograph, spread, waves
 
 POSES = 6
 SHINE, SHADOW = 5, 6  # beside five paints: the second as the sky lights it, and none
@@ -131,6 +131,23 @@ def lump(random: Generator) -> tuple[float, Parts]:
     return width, parts
 
 
+def boat(random: Generator) -> tuple[float, Parts]:
+    """A long, plain hull, and people who sit in it."""
+    width, rail, rake = spread(random, 2, 6), random.uniform(0.4, 0.7), random.uniform(0.05, 0.5)
+    hull = [(0, rail - 0.1), (width / 2, rail), (width, rail - 0.1), (width - rake, 1), (rake, 1)]
+    seats = random.uniform((0.15 * width, 0.1), (0.85 * width, rail - 0.1), (random.integers(5), 2))
+
+    def parts(phase: float) -> list[tuple[int, Any, float]]:
+        strokes: list[tuple[int, Any, float]] = []
+        for number, (x, top) in enumerate(seats):
+            head = x + 0.03 * math.sin(phase + number), top
+            strokes += [(4 * (number % 2), [(head[0], top + 0.22), (x, rail)], 0.28)]
+            strokes += [(2 + number % 2, [head, head], 0.16)]
+        return [*strokes, (1, hull, 0.0)]
+
+    return width, parts
+
+
 def block(random: Generator) -> tuple[float, Parts]:
     """A parcel, a board or a ball, in one paint."""
     width, outline = spread(random, 0.35, 2.2), _square(random, 0)
@@ -176,6 +193,9 @@ def poses(
         y, x = np.indices(shape) / spread(random, 0.4, 1.5) + 2 * waves(random, shape, 12)
         checks = np.tanh(2 * np.sin(x)) + random.random() * np.tanh(2 * np.sin(y))
         paints[1] = (paints[1] + 0.08) * np.exp(random.uniform(0.2, 0.6) * checks)[..., None]
+    elif random.random() < 0.2:  # with the folds, prints and highlights of a real thing
+        tint = (colours[1] + 0.1) / (colours[1].mean() + 0.1) * random.uniform(0.4, 1.3)
+        paints[random.choice([0, 1, 1])] = photograph(random, shape) * tint
     if flat:
         paints[:] = np.array(colours)[:, None, None].clip(0, 1)
     pictures, shadow = [], None

@@ -17,6 +17,7 @@ from training.pictures import spread
 from training.scenes import SHAPE, Scene, Truth
 
 INPUT_STEPS = 32  # of an input's unit, as int8
+USUAL_WEIGHT = 5  # of a cell
 SAMPLES = 9  # of one scene, at random
 MISTAKES = 4  # and at most so many more, of the frames that follow a false blob
 
@@ -72,8 +73,8 @@ def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
     mistaken, mistakes = False, 0
     for time in range(chosen.max() + 1):
         stages.wanted = mistaken or time in chosen
-        if stages.wanted and random.random() < 0.2:  # or it would lean on its last verdict
-            model.state.belief[:] = model.state.held[:] = 0
+        if stages.wanted and random.random() < 0.35:
+            _mislead(model.state, random)
         if time == 1 and read_ahead:
             model.state.confirmed[:] = CONFIRMED
         frame = scene.next_frame()
@@ -88,6 +89,17 @@ def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
         mistaken = mistakes < MISTAKES and random.random() < min(false_cells / 500, 0.25)
         mistakes += mistaken
     return Samples(*map(np.stack, zip(*samples, strict=True)))
+
+
+def _mislead(state: State, random: np.random.Generator) -> None:
+    """Forget the last verdict, or let it spill over, lest the network lean on it."""
+    belief, held = state.belief.reshape(SHAPE), state.held.reshape(SHAPE)
+    if random.random() < 0.5:
+        belief[:] = held[:] = 0
+    else:
+        spilt = np.roll(belief, random.integers(-16, 17, 2), (0, 1))
+        np.maximum(belief, spilt, out=belief)
+        np.maximum(held, (spilt > 0.5) * spread(random, 1, 500), out=held)
 
 
 def _grown(plane: np.ndarray, size: int) -> np.ndarray:
@@ -121,7 +133,11 @@ def _labels(
     blobs = cv2.connectedComponents((objects > 0.1).view(np.uint8))[1]
     areas = np.bincount(blobs.ravel()).clip(min=1)
     least = np.interp(areas, (20, 300, 2000), (0.03, 0.06, 0.16))  # or surf would pass for a coat
-    shares = np.bincount(blobs.ravel(), (apart(frame, truth.empty) > least[blobs]).ravel()) / areas
+    difference = apart(frame, truth.empty)
+    shares = np.bincount(blobs.ravel(), (difference > least[blobs]).ravel()) / areas
     counts *= (blobs == 0) | (shares[blobs] > 0.3)
-    labels = 255 * objects, counts, 255 * others
+    # So would the parts of a large one that do not show: a dark cupboard would join a coat.
+    unseen = cv2.blur(np.minimum(difference, apart(frame, background)), (5, 5)) < 0.035
+    counts *= np.where((blobs > 0) & (areas[blobs] > 250) & unseen, 0.4, 1)
+    labels = 255 * objects, USUAL_WEIGHT * counts, 255 * others
     return tuple(planes.round().astype(np.uint8) for planes in labels)

@@ -39,7 +39,7 @@ class Camera:
         self.random = random
         self.blur = 0 if random.random() < 0.6 else random.uniform(0.3, 0.9)
         self.sharpen = random.uniform(0.3, 1) if random.random() < 0.2 else 0
-        saturation = 0 if random.random() < 0.18 else random.uniform(0.65, 1.2)
+        saturation = 0 if random.random() < 0.25 else random.uniform(0.65, 1.2)
         gain, offset, kind = random.uniform(0.85, 1.2), 0.0, random.random()
         if kind < 0.12:  # night
             gain = spread(random, 0.07, 0.6)
@@ -84,9 +84,12 @@ class Camera:
 class Scene:
     def __init__(self, random: Generator, frames: int) -> None:
         self.random, self.time, bare = random, -1, random.random() < 0.1
-        vivid, size = spread(random, 0.55, 1.3), random.choice(4, p=[0.22, 0.37, 0.32, 0.09])
+        vivid, size = spread(random, 0.55, 1.3), random.choice(4, p=[0.22, 0.35, 0.32, 0.11])
         height = spread(random, *HEIGHTS[size : size + 2])
-        traffic = random.choice([0, 0.3, 1], p=[0.58, 0.12, 0.3]) * (size < 3 and not bare)
+        moving = [motion for motion, share in troubles.MOTIONS if random.random() < share]
+        afloat = bool({troubles.water, troubles.surf} & {*moving}) and random.random() < 0.6
+        traffic = random.choice([0, 0.3, 1], p=[0.55, 0.12, 0.33])
+        traffic *= size < 3 and not (bare or afloat)
         sunny = traffic or (size < 3 and random.random() < 0.2)
         depth = 1 - spread(random, 0.07, 0.6) if sunny else random.uniform(0.1, 0.65 - 0.06 * size)
         blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
@@ -97,7 +100,10 @@ class Scene:
             ground = (plain if simple else backdrop)(random, SHAPE, vivid)
         if outdoors := random.random() < 0.12:
             ground = over(ground, sky(random, SHAPE), region(random, SHAPE))
-        self.pillar = None  # what stands in front of the objects
+        if size > 0 and not bare and random.random() < 0.25:  # furniture, a doorway or a hedge
+            dark = plain(random, SHAPE, vivid) * spread(random, 0.06, 0.3)
+            ground = over(ground, dark, region(random, SHAPE))
+        self.pillar = np.zeros(SHAPE, np.float32)  # what stands in front of the objects
         if random.random() < 0.25:
             self.pillar = (region, poles)[random.integers(2)](random, SHAPE)
             ground = over(ground, surface(random, SHAPE, vivid) * 0.7, self.pillar)
@@ -105,11 +111,15 @@ class Scene:
             backdrop=ground,
             vivid=vivid,
             height=height,
-            speed=spread(random, 0.015, 0.3),
+            speed=spread(random, 0.015, 0.12 if afloat else 0.3),
             traffic=traffic,
+            boats=0.5 * afloat,
             shade=(1 - (1 - depth) ** np.array([1 - blue, 1, 1 + blue / 2], np.float32))
-            * (random.random() < 0.75 + 0.15 * traffic),
-            sun=(random.normal(0, 0.7), random.choice([-1, 1]) * random.uniform(0.1, 0.6)),
+            * (random.random() < 0.75 + 0.15 * traffic - 0.65 * afloat),
+            sun=(
+                random.normal(0, random.choice([0.7, 0.7, 0.7, 1.8])),
+                random.choice([-1, 1]) * random.uniform(0.1, 0.6),
+            ),
             softness=0 if bare else spread(random, 0.005, 0.025 if sunny else 0.09),
             wall=random.random() < (0.6 if bare else 0.25),
             shutter=0 if bare else random.choice([0, random.random()]),
@@ -118,16 +128,14 @@ class Scene:
             frames=frames,
         )
         self.calm, self.motions = np.ones(SHAPE, bool), []
-        for motion, share in (
-            (troubles.cloth, 0.07),
-            (troubles.water, 0.2),
-            (troubles.leaves, 0.22),
-        ):
-            if random.random() < share:
-                where = np.maximum(region(random, SHAPE), region(random, SHAPE))
-                where = np.maximum(where, float(random.random() < 0.25))
-                self.motions.append(motion(random, where, vivid))
-                self.calm &= blurred(where, 5) < 0.02
+        for motion in moving:
+            where = np.maximum(region(random, SHAPE), region(random, SHAPE))
+            if random.random() < (0.5 if afloat else 0.2):
+                where = np.ones_like(where)
+            elif motion is troubles.leaves and random.random() < 0.4:  # objects pass behind it
+                self.pillar = np.maximum(self.pillar, (10 * blurred(where, 4) - 8).clip(0, 1))
+            self.motions.append(motion(random, where, vivid))
+            self.calm &= blurred(where, 5) < 0.02
         self.light = [
             make(random, SHAPE) for make, share in troubles.LIGHT if random.random() < share
         ][-2:]
@@ -136,8 +144,11 @@ class Scene:
         self.camera = Camera(random)
         # Stray light keeps a deep shadow from being a plain multiple of the ground.
         self.stray = self.stage.shade * random.uniform(0, 0.04) * np.exp(random.normal(0, 0.25, 3))
+        # What stands in a room darkens or lights its surroundings.
+        self.glow = random.normal(-0.05, 0.2) * np.exp(random.normal(0, 0.3 * vivid, 3))
+        self.glow *= size > 1 and not (bare or sunny) and random.random() < 0.5
         self.crowd = min(int(spread(random, 1.5, 10)), max(1, int(160 / height)))
-        self.crowd += 4 * (size == 0)
+        self.crowd += 4 * (size == 0 or (traffic == 1 and size == 1 and random.random() < 0.5))
         self.arrivals = spread(random, 0.08, 0.7)
         self.opens = random.choice([0, random.uniform(0.1, 0.6) * frames], p=[0.4, 0.6])
         early = random.integers(1, self.crowd + 1) if random.random() < (0.4 + 0.2 * bare) else 0
@@ -162,7 +173,10 @@ class Scene:
         picture += cv2.merge([float(light) * self._shadow for light in self.stray])
         for actor in self.actors:
             actor.draw(picture, self.cover)
-        if self.pillar is not None:
+        if self.glow.any():
+            around = cv2.blur(self.cover, (int(self.stage.height / 2), int(self.stage.height / 3)))
+            picture *= cv2.merge([1 + float(g) * around * (1 - self.cover) for g in self.glow])
+        if self.pillar.any():
             picture = over(picture, self._ground, self.pillar)
             self.cover *= 1 - self.pillar
             self._shadow *= 1 - self.pillar

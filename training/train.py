@@ -5,6 +5,7 @@ the newest samples. The same seed gives the same weights on the same machine and
 """
 
 import argparse
+import math
 import multiprocessing
 import time
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from torch.nn import functional
 from prost.backends.reference.network import network, object_logits
 from prost.safe_files import atomic_write
 from prost_kernels.network import LAYERS, Kind, Output
-from training.samples import INPUT_STEPS, MISTAKES, SAMPLES, Samples, sample_scene
+from training.samples import INPUT_STEPS, MISTAKES, SAMPLES, USUAL_WEIGHT, Samples, sample_scene
 from training.scenes import SHAPE
 
 SHIPPED = Path(__file__).parents[1] / "kernels" / "prost_kernels" / "weights.npz"
@@ -29,6 +30,8 @@ BATCH = 12
 KEPT = 24_000  # samples, 5.5 GB
 WINDOW = 80, 112  # cells of a sample that a step sees, so that they meet the layers in new places
 RATE, DECAY = 0.011, 0.03
+LEAST_RATE = 0.2  # x RATE, to which it falls
+AVERAGED = 0.4  # the last share of the rounds, whose mean is the result
 
 
 def first_weights() -> list[Tensor]:
@@ -51,12 +54,13 @@ def loss(weights: list[Tensor], batch: Samples, mirror: bool) -> Tensor:
         outputs.register_hook(lambda slopes: slopes.contiguous(memory_format=torch.channels_last))
     outputs = outputs.contiguous()
     logits = object_logits(outputs, inputs)[:, 0]
-    counted, entropy = counts.sign(), functional.binary_cross_entropy_with_logits
-    chance, objects = logits.sigmoid() * counted, objects * counted
+    counts, entropy = counts * (255 / USUAL_WEIGHT), functional.binary_cross_entropy_with_logits
+    counted = counts.clamp(max=1)
+    chance, wanted = logits.sigmoid() * counted, objects * counted
     # The Dice term gives a picture's small objects, or its few false cells, the weight of large.
-    dice = (2 * (chance * objects).sum((1, 2)) + 4) / ((chance + objects).sum((1, 2)) + 4)
+    dice = (2 * (chance * objects).sum((1, 2)) + 4) / ((chance + wanted).sum((1, 2)) + 4)
     rest = entropy(outputs[:, Output.GUARD :], others)
-    return 5 * 255 * entropy(logits, objects, counts) + 1 - dice.mean() + 4 * rest
+    return 5 * entropy(logits, objects, counts) + 1 - dice.mean() + 4 * rest
 
 
 @torch.no_grad()
@@ -96,13 +100,21 @@ def sample_round(seed: int, number: int, scenes: int, weights: list[np.ndarray])
     return Samples(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def write_mean(snapshots: list[list[np.ndarray]], out: Path) -> None:
+    """The weights wander in ways that no generated scene minds, but real video does."""
+    means = (np.mean(matrices, axis=0) for matrices in zip(*snapshots, strict=True))
+    layers: Any = {f"layer{number}": mean.astype(np.float16) for number, mean in enumerate(means)}
+    with atomic_write(out) as file:
+        np.savez(file, **layers)
+
+
 def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, out: Path) -> None:
     one_thread()
     torch.manual_seed(seed)
     weights = (
         [torch.tensor(w).float() for w in np.load(start).values()] if start else first_weights()
     )
-    first = [matrix.numpy().copy() for matrix in weights]
+    history: list[list[np.ndarray]] = []
     random, weights = np.random.default_rng(seed), [matrix.requires_grad_() for matrix in weights]
     velocities = [torch.zeros_like(matrix) for matrix in weights]
     started, count, size = time.monotonic(), 0, min(KEPT, rounds * scenes * (SAMPLES + MISTAKES))
@@ -127,26 +139,23 @@ def train(rounds: int, scenes: int, steps: int, seed: int, start: Path | None, o
                 back = random.integers(min(size, max(2 * count // 3, len(new.inputs))), size=BATCH)
                 batch = windows(kept, (count - 1 - back) % size, random)
                 value, done = loss(weights, batch, step % 2 == 1), number * steps + step
-                rate = (RATE / 2 if start else RATE) * min(done / 30, 1 - done / (rounds * steps))
+                rate = (RATE / 2 if start else RATE) * min(
+                    done / 30, max(LEAST_RATE, 1 - done / (rounds * steps))
+                )
                 descend(weights, torch.autograd.grad(value, weights), velocities, rate)
                 losses.append(value.item())
-            # Half-way back to the start keeps what a short run forgets.
-            result = (
-                [(a + b) / 2 for a, b in zip(first, plain(), strict=True)] if start else plain()
-            )
-            layers: Any = {f"layer{n}": w.astype(np.float16) for n, w in enumerate(result)}
-            with atomic_write(out) as file:
-                np.savez(file, **layers)
+            history.append(plain())
+            write_mean(history[-math.ceil(AVERAGED * len(history)) :], out)
             mean, minutes = np.mean(losses), (time.monotonic() - started) / 60
             print(f"Round {number + 1} of {rounds}: loss {mean:.3f}, {minutes:.1f} min", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m training.train", description=__doc__)
-    parser.add_argument("--rounds", type=int, default=52)
+    parser.add_argument("--rounds", type=int, default=90)
     parser.add_argument("--scenes", type=int, default=100, help="a round")
     parser.add_argument("--steps", type=int, default=750, help="a round")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--start", type=Path, help="weights to go on from, and to average with")
+    parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--out", type=Path, default=SHIPPED)
     train(**vars(parser.parse_args()))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.pictures import blurred, colour, coloured, fractal, over, region, spread, waves
+from training.pictures import blurred, colour, coloured, fractal, over, plain, region, spread, waves
 
 Trouble = Callable[[np.ndarray, int], np.ndarray]
 FRAMES = 400  # no scene is longer
@@ -21,8 +21,8 @@ def wander(random: Generator, steps: float) -> np.ndarray:
 
 def gusts(random: Generator) -> np.ndarray:
     strength = np.exp(random.uniform(0, 0.7) * wander(random, spread(random, 8, 50)))
-    if random.random() < 0.35:  # the wind rises
-        strength[: random.integers(10, 50)] *= 0.3
+    if random.random() < 0.45:  # the wind rises
+        strength[: random.integers(10, 80)] *= random.uniform(0.15, 0.45)
     return strength
 
 
@@ -52,12 +52,12 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     shape = where.shape
     gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
     dense = blurred(where, spread(random, 1, 7))  # it thins out towards its edge
-    alpha = (2 * (gaps + random.uniform(-0.6, 1.6) - 5 * (1 - dense) ** 2)).clip(0, 1)
+    alpha = (2 * (gaps + random.uniform(-0.9, 1.6) - 5 * (1 - dense) ** 2)).clip(0, 1)
     hue = np.array([0.5, 0.8, random.uniform(0.5, 1.1)], np.float32)
     crown = (colour(random, vivid) * hue + 0.03) * coloured(
         np.exp(random.uniform(0.2, 0.6) * fractal(random, shape))
     )
-    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.6, 6))
+    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.6, 8))
     sky = np.array([1, 0.92, 0.85], np.float32) * random.uniform(0.7, 1.1)
     behind = (waves(random, shape, 30) + random.normal(0.3, 1)).clip(0, 0.1) * 10
     behind *= (blurred(where, 7) * 40 - 1).clip(0, 1)
@@ -70,15 +70,15 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 
 
 def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
-    """Ripples or surf that travel, with glints or foam. Upright and fine, they are a fountain."""
+    """Ripples or swell that travel, with glints or foam. Upright and fine, they are a fountain."""
     rows, columns = where.shape
     size, stretch = spread(random, 1, 10), spread(random, 0.7, 9)
     swell = spread(random, 2, 5)
     sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, swell)]
-    speeds, strength = random.normal(0, spread(random, 0.1, 2), (3, 2)), gusts(random) ** 0.5
-    depth, glint = spread(random, 0.01, 0.12), random.choice([0, spread(random, 0.05, 0.5)])
+    speeds, strength = random.normal(0, spread(random, 0.1, 3), (3, 2)), gusts(random) ** 0.5
+    depth, glint = spread(random, 0.01, 0.18), random.choice([0, spread(random, 0.05, 0.5)])
     tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
-    surface, plain = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
+    surface, opaque = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         height: Any = 0
@@ -88,7 +88,37 @@ def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
                 0.6 * strength[time]
             )
         light = depth * height + float(glint) * np.maximum(height - 1.3, 0)
-        return over(picture, surface, plain.astype("f")) + coloured(light) * tint
+        return over(picture, surface, opaque.astype("f")) + coloured(light) * tint
+
+    return trouble
+
+
+def surf(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """Breakers run up a beach: bands as wide as the picture, with a dark foot and foam behind."""
+    shape, period = where.shape, spread(random, 25, 110)
+    tall = 4 * shape[0], shape[1]
+    y, x = np.indices(shape, np.float32)
+    front = y + random.normal(0, 0.08) * x + spread(random, 1, 6) * waves(random, shape, 30, 2)
+    ragged, size = spread(random, 0.5, 3), spread(random, 1.5, 5)
+    sheets = [
+        waves(random, tall, s, spread(random, 1, 8)) + 0.7 * waves(random, tall, 3 * s, 4)
+        for s in (size, size)
+    ]
+    speed = random.choice([1, 1, -1]) * spread(random, 0.2, 2)
+    travel = np.cumsum(speed * (1 + 0.5 * wander(random, 25))) + random.uniform(0, period)
+    foam, foot, fading = spread(random, 0.04, 0.3), random.uniform(0, 1), spread(random, 2, 10)
+    ripples = spread(random, 0.005, 0.04)
+    sand = plain(random, shape, 0.5 * vivid) * 0.6 + 0.15
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        first, second = (
+            sheet[int(-share * travel[time]) % (3 * shape[0]) :][: shape[0]]
+            for sheet, share in zip(sheets, (1, -0.4), strict=True)
+        )
+        behind = (float(travel[time]) - front + ragged * first) / period % 1
+        light = foam * np.exp(-fading * behind) * (1 + 0.35 * (first + second))
+        light += ripples * second - foot * foam * np.exp((behind - 1) * (period / 3))
+        return over(picture, sand + coloured(light.astype("f")), where)
 
     return trouble
 
@@ -176,6 +206,7 @@ def rain(random: Generator, shape: Any) -> Trouble:
 
 
 # Each with the share of the scenes that have it
+MOTIONS = (cloth, 0.07), (water, 0.18), (surf, 0.06), (leaves, 0.24)
 LIGHT = (
     (clouds, 0.14),
     (beam, 0.09),
