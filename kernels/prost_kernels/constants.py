@@ -21,6 +21,7 @@ FIELD_ROWS = 4  # it is fitted on one row in this many
 FIELD_SCALE = 0.06  # x contrast: the residual that halves a cell's weight
 STIFFNESS = 0.08  # the pull of a neighbouring node, against that of a whole block of cells
 SLACK = 0.004  # and the pull towards no gain, which decides behind large objects
+KEEP = 0.97  # of the last field, or on water it and the gains would drift apart without end
 SWEEPS = 6  # of Jacobi's method, from the last frame's field
 
 # Learning

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 INPUTS = 16  # planes of cells; `describe` in each backend makes them
 SURPRISE = 0  # the input that the output GAIN multiplies
+# These let the CPU work in 16 bits.
+WEIGHT_STEPS = 2048  # weights are whole multiples of 1 / this
+LIMIT = 4.0  # of the size of the inputs, and of all that a layer but the last makes or adds
 
 
 class Kind(IntEnum):
@@ -27,7 +30,7 @@ class Layer(NamedTuple):
     """Its weights are a matrix with a row for each output: (input, y, x) flat, then the bias."""
 
     kind: Kind
-    inputs: int
+    inputs: int  # a multiple of 4 too
     outputs: int  # a multiple of 4, which the CPU computes together
 
     @property

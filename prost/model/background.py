@@ -22,6 +22,7 @@ from prost.model.weights import mirrored, shipped_weights
 from prost.settings import Settings
 
 GPU_PROBE_EVERY = 16  # frames; to look at an image on a GPU is to wait for it
+GHOSTLY_AGE = 100  # frames; later, ghosts are rare, and are looked for half as often
 RECALLED_AGE = 100  # frames that a remembered view counts as having learned from
 ORTHONORMALISE_EVERY = 500  # frames; in float32 the basis drifts
 
@@ -165,7 +166,7 @@ class Model:
         if learning_rate:
             stages.learn(state, tuning)
         finished = stages.finish(state, tuning)
-        if learning_rate and self.age % tuning.ghost_wait < 1:
+        if learning_rate and self.age % (tuning.ghost_wait * (1 + (self.age > GHOSTLY_AGE))) < 1:
             take_ghosts(self._cells, tuning, hints)
         return finished
 

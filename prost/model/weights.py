@@ -9,7 +9,7 @@ import numpy as np
 
 from prost.backends.interface import Views
 from prost.errors import ProstError
-from prost_kernels.network import LAYERS
+from prost_kernels.network import LAYERS, WEIGHT_STEPS
 
 FILE = files("prost_kernels") / "weights.npz"
 
@@ -37,12 +37,17 @@ def shipped_weights() -> list[np.ndarray]:
     return weights
 
 
+def on_steps(matrix: np.ndarray) -> np.ndarray:
+    """The nearest weights that every backend holds exactly."""
+    return np.rint(matrix * WEIGHT_STEPS).clip(-32767, 32767) / np.float32(WEIGHT_STEPS)
+
+
 def mirrored(weights: list[np.ndarray], count: int) -> Views:
     """Mirroring each filter has the effect of mirroring the picture, at no cost to a frame."""
 
     def view(number: int) -> list[np.ndarray]:
         across, down = 1 - 2 * (number & 1), 1 - (number & 2)
-        matrices = [matrix.copy() for matrix in weights]
+        matrices = [on_steps(matrix) for matrix in weights]
         for matrix, layer in zip(matrices, LAYERS, strict=True):
             filters = matrix[:, :-1].reshape(layer.outputs, layer.inputs, layer.side, layer.side)
             matrix[:, :-1] = filters[..., ::down, ::across].reshape(layer.outputs, -1)

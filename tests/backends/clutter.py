@@ -15,14 +15,15 @@ from prost.backends.interface import Grid, State, Tuning
 from prost.backends.reference.describe import describe
 from prost.backends.reference.geometry import shrink
 from prost.backends.reference.network import network
-from prost.backends.reference.stages import in_planes
+from prost.backends.reference.stages import TorchBackend, in_planes
 from prost.model import start
 from prost.model.background import convert
 from prost.model.images import find_levels
 from prost.model.schedule import Look, tune
 from prost.model.weights import mirrored
 from prost.settings_files import load_settings
-from prost_kernels.network import LAYERS
+from prost_kernels.constants import STALE
+from prost_kernels.network import LAYERS, Output
 
 GRID = Grid(110, 149, 3)  # 37x50 cells, cut short on both sides, in blocks that are cut short too
 
@@ -34,10 +35,30 @@ class Case(NamedTuple):
     tuning: Tuning
     hints: np.ndarray | None
     views: int
+    weights: list[np.ndarray]
     steps: tuple[str, ...]
 
 
-def clutter(
+def clutter(**options):
+    """Biases are nudged so that no output of the network is within rounding of its threshold."""
+    case = _clutter(**options)._replace(weights=weights())
+    if "decide" not in case.steps:
+        return case
+    backend = TorchBackend("cpu")
+    stages, last = make_stages(backend, case), case.weights[-1].copy()
+    outcome(backend, case, stages)
+    for rows, distances in (
+        (slice(4), stages._chance.logit()),
+        (Output.STALE, stages._outputs[Output.STALE] - STALE),
+        (Output.SHADOW, stages._outputs[Output.SHADOW]),
+    ):
+        near = np.unique([-0.1, 0.1, *distances.flatten().clamp(-0.1, 0.1).tolist()])
+        widest = np.diff(near).argmax()
+        last[rows, -1] -= near[widest : widest + 2].mean()
+    return case._replace(weights=[*case.weights[:-1], last])
+
+
+def _clutter(
     grid=GRID, preset="default", seed=0, hinted=False, rate=0.05, age=34, recode=None, **settings
 ):
     random, settings = np.random.default_rng(seed), load_settings(preset, settings)
@@ -77,27 +98,29 @@ def clutter(
     tuning = Tuning(*map(float, tuning._replace(detail_row=1, detail_every=3)))
     hints = patches(0, 0, 0, 0, 1, -1, size=5)[0].astype(np.float32) if hinted else None
     steps = ("threshold",) if preset == "thesis" else ("decide", "learn")[: 1 + bool(rate)]
-    return Case(grid, s, image, tuning, hints, settings.views, steps)
+    return Case(grid, s, image, tuning, hints, settings.views, [], steps)
 
 
 @functools.cache
 def weights():
     """The last layer is scaled so that each output falls on both sides of its thresholds."""
-    random, case = np.random.default_rng(0), clutter()
+    random, case = np.random.default_rng(0), _clutter()
     matrices = [random.normal(0, (2 / layer.shape[1]) ** 0.5, layer.shape) for layer in LAYERS]
     matrices = [torch.tensor(matrix).float() for matrix in matrices]
+    matrices[0] *= 2  # so that some planes reach their limit
     frame = shrink(torch.tensor(case.image).permute(2, 0, 1) / 255, GRID.factor)
     inputs = describe(frame, in_planes(convert(case.state, torch.tensor), GRID), case.tuning)
     outputs = network(inputs[None], matrices)[0].flatten(1)
     matrices[-1][:, -1] -= outputs.mean(1)
     matrices[-1] *= 1.5 / outputs.std(1, keepdim=True)
+    matrices[-1][[Output.GUARD, Output.SHADOW], -1] -= torch.tensor([0.7, 1.5])  # more cells learn
     return [matrix.numpy() for matrix in matrices]
 
 
 def make_stages(backend, case):
     rank = len(case.state.basis)
     runs = start.choose_runs(case.grid, rank, 0)
-    return backend.stages(case.grid, rank, runs, mirrored(weights(), case.views))
+    return backend.stages(case.grid, rank, runs, mirrored(case.weights, case.views))
 
 
 def send(stages, case, state):

@@ -77,7 +77,7 @@ def test_nothing_lingers_from_the_last_frame(other):
     first, second = clutter(**CASES["hints"], mark_shadows=True), clutter(**CASES["grey"])
     results = []
     for backend in other, CpuBackend():
-        stages = make_stages(backend, first)
+        stages = make_stages(backend, first._replace(weights=second.weights))
         mask = outcome(backend, first, stages)["mask"]
         kept = mask.copy()
         results.append(outcome(backend, second, stages))

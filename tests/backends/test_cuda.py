@@ -140,14 +140,14 @@ def test_a_frame_takes_at_most_15_launches(cuda, gpu, preset, grid):
 
 
 def test_one_graph_serves_another_state_image_and_tuning(cuda, large_programs, gpu):
-    first = clutter(TINY)
-    stages = make_stages(cuda, first)
-    outcome(cuda, first, stages)
-    gpu.events.clear()
     changes = {"fit_light": False, "mark_shadows": True, "sensitivity": 0.7}
     second = clutter(
         TINY, seed=1, hinted=True, recode=lambda image: image * np.uint16(257), **changes
     )
+    first = clutter(TINY)._replace(weights=second.weights)
+    stages = make_stages(cuda, first)
+    outcome(cuda, first, stages)
+    gpu.events.clear()
     assert_agree(outcome(cuda, second, stages), outcome(CpuBackend(), second))
     assert gpu.events == ["replay"]
 

@@ -157,7 +157,8 @@ def test_compiling_is_announced_once_and_cached(tmp_path):
     program = (
         "import logging, numpy; logging.basicConfig(level='INFO')\n"
         "from prost_kernels.cpu import resample, scratch\n"
-        "work = scratch.make_scratch(2, 2, 1, 0, numpy.zeros(1, 'i4'), [[numpy.zeros((4, 1))]])\n"
+        "weights = [numpy.zeros(layer.shape) for layer in scratch.LAYERS]\n"
+        "work = scratch.make_scratch(2, 2, 1, 0, numpy.zeros(1, 'i4'), [weights])\n"
         "resample.shrink(numpy.zeros((2, 2, 3), 'u1'), work, 0.0, 1.0)"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -238,6 +238,23 @@ def test_false_area_does_not_grow_on_an_empty_restless_scene():
     assert late <= early + 0.001 and late < 0.005
 
 
+def test_the_light_does_not_run_away_on_glittering_water():
+    """The gains and the field can undo each other, and lopsided noise pushes them apart."""
+    random, shape = np.random.default_rng(0), (72, 96)
+    lake = texture(3, *shape) / 4
+
+    def scene(time):
+        ripples = cv2.resize(random.standard_normal((40, 30), np.float32), (96, 48))
+        picture = lake.copy()
+        picture[24:] = 170 + 45 * np.tanh(2 * ripples + 1)[..., None]
+        return picture, None
+
+    subtractor = prost.BackgroundSubtractor(backend="cpu")
+    for frame, _ in shoot(scene, 1000):
+        subtractor.apply(frame)
+    assert abs(subtractor._model.state.field.mean()) < 0.25
+
+
 CLOUD = cv2.resize(np.random.default_rng(2).random((4, 30), np.float32), (1200, HEIGHT))
 MOVING_LIGHT = {
     "clouds": lambda time: 1 - 0.45 * (3 * CLOUD[:, 2 * time :][:, :WIDTH] - 1.2).clip(0, 1),

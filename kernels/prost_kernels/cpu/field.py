@@ -45,7 +45,7 @@ def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
     shared = all_pull / (all_weight + k.SLACK)  # is left to the gains, which reach behind objects
     for i in range(1, down + 1):
         for j in range(1, across + 1):
-            nodes[1, i, j] += nodes[0, i, j] * (nodes[2, i, j] - shared)
+            nodes[1, i, j] += nodes[0, i, j] * (k.KEEP * nodes[2, i, j] - shared)
 
     pitch, size = across + 2, nodes[0].size
     for sweep in range(k.SWEEPS + 1):

@@ -28,10 +28,11 @@ def _has_wide_registers() -> bool:
 
 
 Lanes: TypeAlias = Any
+Four: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
 WIDTH = 16 if _has_wide_registers() else 8
 MARGIN = 6 * WIDTH
 _FAST = ("reassoc", "contract", "nnan", "ninf", "nsz")
-_VECTOR, _WHOLE = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+VECTOR, WHOLE = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class _Type(types.Type):
@@ -41,25 +42,25 @@ class _Type(types.Type):
 @register_model(_Type)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Type) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, VECTOR)
 
 
-_LANES = _Type("lanes")
+LANES = _Type("lanes")
 
 
 def _spread(builder: Any, value: Any, kind: Any) -> Any:
     first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _WHOLE(None))
+    return builder.shuffle_vector(first, first, WHOLE(None))
 
 
-def _on_lanes(build: Callable[..., Any]) -> Any:
+def on_lanes(build: Callable[..., Any]) -> Any:
     """A code generator that first spreads the numbers among its arguments over the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = [
             value
-            if kind == _LANES
-            else _spread(builder, context.cast(builder, value, kind, types.float32), _VECTOR)
+            if kind == LANES
+            else _spread(builder, context.cast(builder, value, kind, types.float32), VECTOR)
             for value, kind in zip(arguments, signature.args, strict=True)
         ]
         return build(builder, *lanes)
@@ -67,24 +68,24 @@ def _on_lanes(build: Callable[..., Any]) -> Any:
     return generate
 
 
-def _unary(build: Callable[..., Any], result: Any = _LANES) -> Any:
-    return intrinsic(lambda _, a: (result(a), _on_lanes(build)))
+def unary(build: Callable[..., Any], result: Any = LANES) -> Any:
+    return intrinsic(lambda _, a: (result(a), on_lanes(build)))
 
 
-def _binary(build: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, a, b: (_LANES(a, b), _on_lanes(build)))
+def binary(build: Callable[..., Any]) -> Any:
+    return intrinsic(lambda _, a, b: (LANES(a, b), on_lanes(build)))
 
 
 def _define(build: Callable[..., Any], *operators: Any) -> None:
     for function in operators:
-        type_callable(function)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+        type_callable(function)(lambda _: lambda a, b: LANES if LANES in (a, b) else None)
         for kinds in (_Type, _Type), (_Type, types.Number), (types.Number, _Type):
-            lower_builtin(function, *kinds)(_on_lanes(build))
+            lower_builtin(function, *kinds)(on_lanes(build))
 
 
 def _test(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(
-        builder.fcmp_ordered(sign, a, b), _VECTOR(1.0), _VECTOR(0.0)
+        builder.fcmp_ordered(sign, a, b), VECTOR(1.0), VECTOR(0.0)
     )
 
 
@@ -105,19 +106,19 @@ for _name in "add", "sub", "mul", "truediv":
 for _sign, _operator in (">", operator.gt), (">=", operator.ge), ("<", operator.lt):
     _define(_test(_sign), _operator)
 
-larger, smaller = _binary(_pick(">")), _binary(_pick("<"))
-spread = _unary(lambda _, a: a)
-size = _unary(lambda builder, a: _call(builder, "fabs", _VECTOR, a))
-root = _unary(lambda builder, a: _call(builder, "sqrt", _VECTOR, a))
-floor = _unary(lambda builder, a: _call(builder, "floor", _VECTOR, a))
-total = _unary(
-    lambda builder, a: _call(builder, "vector.reduce.fadd", _VECTOR.element, _VECTOR.element(0), a),
+larger, smaller = binary(_pick(">")), binary(_pick("<"))
+spread = unary(lambda _, a: a)
+size = unary(lambda builder, a: _call(builder, "fabs", VECTOR, a))
+root = unary(lambda builder, a: _call(builder, "sqrt", VECTOR, a))
+floor = unary(lambda builder, a: _call(builder, "floor", VECTOR, a))
+total = unary(
+    lambda builder, a: _call(builder, "vector.reduce.fadd", VECTOR.element, VECTOR.element(0), a),
     types.float32,
 )
-lane_numbers = intrinsic(lambda _: (_LANES(), lambda *_: _VECTOR(list(map(float, range(WIDTH))))))
+lane_numbers = intrinsic(lambda _: (LANES(), lambda *_: VECTOR(list(map(float, range(WIDTH))))))
 # Of the values of two vectors: every other one, and the first halves of each in turn.
 evens, odds, zipped = (
-    _binary(partial(ir.IRBuilder.shuffle_vector, mask=_WHOLE(list(order))))
+    binary(partial(ir.IRBuilder.shuffle_vector, mask=WHOLE(list(order))))
     for order in (
         range(0, 2 * WIDTH, 2),
         range(1, 2 * WIDTH, 2),
@@ -125,11 +126,11 @@ evens, odds, zipped = (
     )
 )
 # The bits of a positive float, read as an integer, are nearly its logarithm; and back.
-_exponent = _unary(lambda b, a: b.sitofp(b.lshr(b.bitcast(a, _WHOLE), _WHOLE(23)), _VECTOR))
-_from_exponent = _unary(lambda b, a: b.bitcast(b.shl(b.fptosi(a, _WHOLE), _WHOLE(23)), _VECTOR))
-_mantissa = _unary(
+_exponent = unary(lambda b, a: b.sitofp(b.lshr(b.bitcast(a, WHOLE), WHOLE(23)), VECTOR))
+_from_exponent = unary(lambda b, a: b.bitcast(b.shl(b.fptosi(a, WHOLE), WHOLE(23)), VECTOR))
+_mantissa = unary(
     lambda b, a: b.bitcast(
-        b.or_(b.and_(b.bitcast(a, _WHOLE), _WHOLE(2**23 - 1)), _WHOLE(127 << 23)), _VECTOR
+        b.or_(b.and_(b.bitcast(a, WHOLE), WHOLE(2**23 - 1)), WHOLE(127 << 23)), VECTOR
     )
 )
 
@@ -142,9 +143,9 @@ def _place(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any
 @intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_place(context, builder, signature, arguments, _VECTOR), align=4)
+        return builder.load(_place(context, builder, signature, arguments, VECTOR), align=4)
 
-    return _LANES(array, types.intp), generate
+    return LANES(array, types.intp), generate
 
 
 @intrinsic
@@ -165,9 +166,9 @@ def load_pixels(_: Any, array: Any, at: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.VectorType(context.get_value_type(array.dtype), WIDTH)
         values = builder.load(_place(context, builder, signature, arguments, kind), align=1)
-        return values if kind == _VECTOR else builder.sitofp(builder.zext(values, _WHOLE), _VECTOR)
+        return values if kind == VECTOR else builder.sitofp(builder.zext(values, WHOLE), VECTOR)
 
-    return _LANES(array, types.intp), generate
+    return LANES(array, types.intp), generate
 
 
 @intrinsic
@@ -175,13 +176,13 @@ def load_spaced(_: Any, array: Any, at: Any, stride: Any) -> Any:
     """Values ``stride`` apart, one at a time: many processors' own gathers are far slower."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place, lanes = _place(context, builder, signature, arguments, ir.FloatType()), _VECTOR(None)
+        place, lanes = _place(context, builder, signature, arguments, ir.FloatType()), VECTOR(None)
         for lane in range(WIDTH):
             lanes = builder.insert_element(lanes, builder.load(place), ir.IntType(32)(lane))
             place = builder.gep(place, [arguments[2]])
         return lanes
 
-    return _LANES(array, types.intp, types.intp), generate
+    return LANES(array, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -190,16 +191,38 @@ def store(_: Any, array: Any, at: Any, values: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes, count = arguments[2:]
-        place = _place(context, builder, signature, arguments, _VECTOR)
+        place = _place(context, builder, signature, arguments, VECTOR)
         with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH)), True) as ways:
             with ways[0]:
                 builder.store(lanes, place, align=4)
             with ways[1]:
-                wanted = _spread(builder, builder.trunc(count, _WHOLE.element), _WHOLE)
-                live = builder.icmp_signed("<", _WHOLE(list(range(WIDTH))), wanted)
+                wanted = _spread(builder, builder.trunc(count, WHOLE.element), WHOLE)
+                live = builder.icmp_signed("<", WHOLE(list(range(WIDTH))), wanted)
                 builder.store(builder.select(live, lanes, builder.load(place, align=4)), place, 4)
 
     return types.void(array, types.intp, values, types.intp), generate
+
+
+@helper
+def four_zeros() -> Four:
+    return spread(0), spread(0), spread(0), spread(0)
+
+
+@helper
+def plus_four(sums: Four, array: Any, at: int, gap: int, weight: float) -> Four:
+    """Four sums at a time share a short loop's cost, and none waits for its last term."""
+    return (
+        sums[0] + load_pixels(array, at) * weight,
+        sums[1] + load_pixels(array, at + gap) * weight,
+        sums[2] + load_pixels(array, at + 2 * gap) * weight,
+        sums[3] + load_pixels(array, at + 3 * gap) * weight,
+    )
+
+
+@helper
+def store_four(array: Any, at: int, gap: int, values: Four) -> None:
+    for number in range(4):
+        store(array, at + number * gap, values[number], WIDTH)
 
 
 @helper
@@ -218,9 +241,9 @@ def log(x: Lanes) -> Lanes:
 @helper
 def exp(x: Lanes) -> Lanes:
     """To a relative 3e-5. Results stay within 1e-37 to 1e37."""
-    binary = clip(x * 1.44269504, -122.0, 122.0)
-    whole = floor(binary)
-    m = binary - whole
+    twos = clip(x * 1.44269504, -122.0, 122.0)
+    whole = floor(twos)
+    m = twos - whole
     series = (((0.01358285 * m + 0.05194595) * m + 0.24144966) * m + 0.69301737) * m + 1.0
     return series * _from_exponent(whole + 127.0)
 

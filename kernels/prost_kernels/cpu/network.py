@@ -1,4 +1,4 @@
-"""The network. Its planes lie in one array, where `scratch.py` has laid them out."""
+"""The network. Its planes of `pairs` lie in one array, where `scratch.py` has laid them out."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ import numpy as np
 from prost_kernels.cpu import lanes, scratch
 from prost_kernels.cpu.describe import describe
 from prost_kernels.cpu.jit import helper, kernel, loop, part
-from prost_kernels.cpu.lanes import WIDTH, Lanes, larger, load, load_one, store, zipped
+from prost_kernels.cpu.lanes import WIDTH, Four, Lanes, load, load_one, store, zipped
+from prost_kernels.cpu.pairs import STEPS, add_products, in_steps, paired, positive_sum
 from prost_kernels.cpu.scratch import BAND, WIDE, Scratch
 from prost_kernels.network import Kind, Output
 from prost_kernels.records import State, Tuning
@@ -59,27 +60,23 @@ def _convolve(
 ) -> None:
     """Make ``rows`` rows from ``top`` on. With their zeros they are one flat stretch."""
     pitch, size = step.columns + 1, plane_size(step.rows, step.columns)
-    least = 0.0 if step.kind == Kind.DOWN or step.kind == Kind.SAME else -1e30
+    least = 0.0 if step.kind < Kind.UP.value else -32767.0
     offsets, target = taps[step.first_tap : step.first_tap + step.taps], step.target + top * pitch
+    last = step.kind == Kind.LAST
     for i in range(0, rows * pitch, WIDE):
-        source = step.source + i
-        for output in range(0, step.outputs, 4):
-            w = step.first_weight + output * (offsets.size + 1)
-            zero = lanes.spread(0)
-            a = b = c = d = zero, zero, zero
-            for offset in offsets:
-                at = source + offset
-                values = load(planes, at), load(planes, at + WIDTH), load(planes, at + 2 * WIDTH)
-                a = _plus(a, values, load_one(weights, w))
-                b = _plus(b, values, load_one(weights, w + 1))
-                c = _plus(c, values, load_one(weights, w + 2))
-                d = _plus(d, values, load_one(weights, w + 3))
-                w += 4
+        source, w = step.source + i, step.first_weight
+        for output in range(0, step.outputs, 4 if last else 2):
+            left = right = lanes.four_zeros()
+            for tap in range(0, offsets.size, 2):  # two at a time, or the loop itself would count
+                for half in range(2):
+                    at = source + offsets[np.uint64(tap + half)]
+                    left = _plus(left, load(planes, at), weights, w)
+                    right = _plus(right, load(planes, at + WIDTH), weights, w)
+                    w += 4
             at = target + output * size + i
-            _finish(planes, at, a, load_one(weights, w), least)
-            _finish(planes, at + size, b, load_one(weights, w + 1), least)
-            _finish(planes, at + 2 * size, c, load_one(weights, w + 2), least)
-            _finish(planes, at + 3 * size, d, load_one(weights, w + 3), least)
+            _finish(planes, at, size, left, weights, w, least, last)
+            _finish(planes, at + WIDTH, size, right, weights, w, least, last)
+            w += 4
     for output in range(step.outputs if step.kind < Kind.UP.value else 0):  # the borders
         start = target + output * size
         for y in range(rows):
@@ -89,17 +86,39 @@ def _convolve(
 
 
 @helper
-def _plus(sums: tuple[Lanes, ...], values: tuple[Lanes, ...], weight: float) -> tuple[Lanes, ...]:
-    return sums[0] + values[0] * weight, sums[1] + values[1] * weight, sums[2] + values[2] * weight
+def _plus(sums: Four, values: Lanes, weights: np.ndarray, w: int) -> Four:
+    return (
+        add_products(sums[0], values, load_one(weights, w)),
+        add_products(sums[1], values, load_one(weights, w + 1)),
+        add_products(sums[2], values, load_one(weights, w + 2)),
+        add_products(sums[3], values, load_one(weights, w + 3)),
+    )
 
 
 @helper
 def _finish(
-    planes: np.ndarray, at: int, sums: tuple[Lanes, ...], bias: float, least: float
+    planes: np.ndarray,
+    at: int,
+    size: int,
+    sums: Four,
+    biases: np.ndarray,
+    w: int,
+    least: float,
+    last: bool,
 ) -> None:
-    store(planes, at, larger(sums[0] + bias, least), WIDTH)
-    store(planes, at + WIDTH, larger(sums[1] + bias, least), WIDTH)
-    store(planes, at + 2 * WIDTH, larger(sums[2] + bias, least), WIDTH)
+    """The last layer's planes are floats."""
+    values = (
+        in_steps(sums[0]) + load_one(biases, w),
+        in_steps(sums[1]) + load_one(biases, w + 1),
+        in_steps(sums[2]) + load_one(biases, w + 2),
+        in_steps(sums[3]) + load_one(biases, w + 3),
+    )
+    if last:
+        for plane in range(4):
+            store(planes, at + plane * size, values[plane] * (1 / STEPS), WIDTH)
+    else:
+        store(planes, at, paired(values[0], values[1], least), WIDTH)
+        store(planes, at + size, paired(values[2], values[3], least), WIDTH)
 
 
 @part
@@ -127,5 +146,5 @@ def _add_to_finer(planes: np.ndarray, step: Any) -> None:
             target = step.finer + plane * finer_size + y * (step.finer_columns + 1)
             for x in range(0, step.finer_columns, WIDTH):
                 coarse = load(planes, source + x // 2)
-                value = larger(load(planes, target + x) + zipped(coarse, coarse), 0.0)
+                value = positive_sum(load(planes, target + x), zipped(coarse, coarse))
                 store(planes, target + x, value, step.finer_columns - x)

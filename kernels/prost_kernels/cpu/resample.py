@@ -11,9 +11,10 @@ from prost_kernels.cpu.lanes import (
     larger,
     load,
     load_one,
-    load_pixels,
     load_spaced,
+    plus_four,
     store,
+    store_four,
     total,
 )
 from prost_kernels.cpu.scratch import Scratch
@@ -31,21 +32,22 @@ def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
     black = f32(low / span)
     for y in range(work.rows):
         top, bottom = y * factor, min(height, (y + 1) * factor)
-        for i in range(0, columns * stride, WIDTH):
-            sums = lanes.spread(0)
-            for row in range(top, bottom if i + WIDTH <= size else top):
-                sums += load_pixels(image, row * size + i)
-            store(down, i, sums, WIDTH)
-        for i in range(size - size % WIDTH, size):
+        for i in range(0, size if size >= 4 * WIDTH else 0, 4 * WIDTH):
+            sums, at = lanes.four_zeros(), min(i, size - 4 * WIDTH)
             for row in range(top, bottom):
+                sums = plus_four(sums, image, row * size + at, WIDTH, 1)
+            store_four(down, at, WIDTH, sums)
+        for i in range(size if size >= 4 * WIDTH else 0, columns * stride):
+            down[i] = 0
+            for row in range(top, bottom if i < size else top):
                 down[i] += load_one(image, row * size + i)
         # Summing at every position and picking afterwards vectorises; summing each cell does not.
-        scale = f32(1 / (span * (bottom - top) * factor))
-        for i in range(0, columns * stride - stride + channels, max(WIDTH, stride)):
-            sums = load(down, i)
-            for column in range(1, factor):
-                sums += load(down, i + column * channels)
-            store(across, i, sums * scale, WIDTH)
+        scale, gap = f32(1 / (span * (bottom - top) * factor)), max(WIDTH, stride)
+        for i in range(0, columns * stride - stride + channels, 4 * gap):
+            sums = lanes.four_zeros()
+            for column in range(factor):
+                sums = plus_four(sums, down, i + column * channels, gap, scale)
+            store_four(across, i, gap, sums)
         for channel in range(channels):  # the last cell may be narrower
             across[(columns - 1) * stride + channel] *= factor / (width - (columns - 1) * factor)
         for channel in range(3):

@@ -7,10 +7,11 @@ import numpy as np
 
 from prost_kernels import constants as k
 from prost_kernels.cpu.lanes import MARGIN, WIDTH
-from prost_kernels.network import LAYERS, Kind
+from prost_kernels.cpu.pairs import STEPS
+from prost_kernels.network import INPUTS, LAYERS, WEIGHT_STEPS, Kind, Layer
 from prost_kernels.records import Report
 
-WIDE = 3 * WIDTH  # a convolution makes four outputs of this width, in twelve of sixteen registers
+WIDE = 2 * WIDTH  # a convolution makes four outputs of this width at a time
 TILE = 512  # values whose part of the basis stays in the first-level cache
 BAND = 4  # rows of half size that go through the first layer together, while they are in the cache
 
@@ -18,7 +19,7 @@ Step = np.dtype(
     [
         (name, np.int64)
         for name in (
-            *("kind", "inputs", "outputs"),
+            *("kind", "inputs", "outputs"),  # counting planes, of pairs but for the last
             *("rows", "columns"),  # of what it makes
             *("source", "target"),  # the places in `Scratch.planes` of their first values
             *("finer", "finer_rows", "finer_columns"),  # what DOWN takes and UP adds to
@@ -47,6 +48,7 @@ class Scratch(NamedTuple):
     tile: np.ndarray
     inside: np.ndarray
     # The network's
+    inputs: np.ndarray  # of one row of cells
     steps: np.ndarray
     taps: np.ndarray  # for each weight of an output, how far its input lies from the first
     weights: np.ndarray  # (views, all)
@@ -76,11 +78,7 @@ def make_scratch(
     outputs = zeros(last["outputs"], plane_size(last["rows"], last["columns"]))
     if len(views) == 1:
         outputs = planes[last["target"] :][: outputs.size].reshape(outputs.shape)
-    # Four outputs are computed together, so their weights for one tap lie side by side.
-    weights = [
-        np.concatenate([w.reshape(len(w) // 4, 4, -1).transpose(0, 2, 1).ravel() for w in layers])
-        for layers in views
-    ]
+    weights = [np.concatenate([*map(_arranged, LAYERS, matrices)]) for matrices in views]
     return Scratch(
         rows=rows,
         columns=columns,
@@ -95,12 +93,21 @@ def make_scratch(
         nodes=zeros(4, math.ceil(rows / k.BLOCK) + 2, math.ceil(columns / k.BLOCK) + 2),
         tile=zeros(TILE),
         inside=zeros(rank),
+        inputs=zeros(INPUTS, math.ceil(columns / WIDE) * WIDE),
         steps=steps,
         taps=taps,
         weights=np.stack(weights),
         planes=planes,
         outputs=outputs,
     )
+
+
+def _arranged(layer: Layer, matrix: np.ndarray) -> np.ndarray:
+    """Four outputs are computed together, so their pairs for one tap lie side by side."""
+    groups, whole = layer.outputs // 4, np.rint(matrix[:, :-1] * WEIGHT_STEPS).astype(np.int16)
+    pairs = whole.reshape(groups, 4, -1, 2, layer.side**2).transpose(0, 2, 4, 1, 3).ravel()
+    biases = (STEPS * matrix[:, -1]).astype(np.float32)
+    return np.hstack([a.view(np.float32).reshape(groups, -1) for a in (pairs, biases)]).ravel()
 
 
 def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
@@ -122,24 +129,25 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
 
     for layer in LAYERS:
         source, rows, columns = finer = levels.pop()
+        inputs, outputs = layer.inputs // 2, layer.outputs // (1 if layer.kind == Kind.LAST else 2)
         if layer.kind == Kind.DOWN:  # each square of 2x2 is first dealt into four planes
             rows, columns = (rows + 1) // 2, (columns + 1) // 2
             dealt = rows if steps else BAND
-            source = borrow(4 * layer.inputs, dealt, columns)
-            offsets = np.arange(4 * layer.inputs) * plane_size(dealt, columns)
+            source = borrow(4 * inputs, dealt, columns)
+            offsets = np.arange(4 * inputs) * plane_size(dealt, columns)
             levels.append(finer)
         else:
-            plane, y, x = np.mgrid[: layer.inputs, -1:2, -1:2].reshape(3, -1)
+            plane, y, x = np.mgrid[:inputs, -1:2, -1:2].reshape(3, -1)
             offsets = plane * plane_size(rows, columns) + y * (columns + 1) + x
-        target = (allocate if layer.kind < Kind.UP else borrow)(layer.outputs, rows, columns)
+        target = (allocate if layer.kind < Kind.UP else borrow)(outputs, rows, columns)
         if layer.kind == Kind.UP:
             finer = levels[-1]
         else:
             levels.append((target, rows, columns))
         where = first_weight, len(taps), len(offsets)
-        steps.append((*layer, rows, columns, source, target, *finer, *where))
+        steps.append((layer.kind, inputs, outputs, rows, columns, source, target, *finer, *where))
         taps.extend(offsets)
-        first_weight += math.prod(layer.shape)
+        first_weight += layer.outputs * (len(offsets) + 1)
     table = np.array(steps, Step)
     for name in "source", "target":
         table[name][table[name] < 0] = end

@@ -12,7 +12,18 @@ from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
 from prost_kernels.cpu.field import fit_field
 from prost_kernels.cpu.jit import helper, kernel, part
-from prost_kernels.cpu.lanes import WIDTH, Lanes, clip, larger, load, load_one, power, store, total
+from prost_kernels.cpu.lanes import (
+    WIDTH,
+    Lanes,
+    clip,
+    larger,
+    load,
+    load_one,
+    plus_four,
+    power,
+    store,
+    total,
+)
 from prost_kernels.cpu.scratch import TILE, Scratch
 from prost_kernels.records import State, Tuning
 
@@ -31,27 +42,19 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
     for j in range(rank):
         inside[j] = 0
     squares = curvature = lanes.spread(0)
-    slopes, bright = work.tile, tuning.white - k.CLIPPED
+    tile, bright, offset = work.tile, tuning.white - k.CLIPPED, coordinates[rank + 3]
     for cell in range(0, cells, TILE):
         count = min(TILE, cells - cell)
         for channel in range(3):
             at, gain = channel * cells + cell, 1 + coordinates[rank + channel]
+            _combine(state, at, count, moves, tile)
             for i in range(0, count, WIDTH):
-                if moves:
-                    change = _change(state, at + i)
-                    for j in range(rank):
-                        place = 3 * cells * j + at + i
-                        store(basis, place, load(basis, place) + change * turn[0, j], count - i)
                 mean, frame = load(state.mean, at + i), load(work.frame, at + i)
-                fitted = gain * mean * (1.0 + load(state.field, cell + i)) + coordinates[rank + 3]
-                for j in range(rank):
-                    fitted += load(basis, 3 * cells * j + at + i) * load_one(coordinates, j)
+                fitted = gain * mean * (1.0 + load(state.field, cell + i)) + offset + load(tile, i)
                 fitted += (mean > bright) * larger(frame - fitted, 0.0)
-                fitted = clip(fitted, tuning.black, tuning.white)
-                store(state.background, at + i, fitted, count - i)
-                if not moves:
-                    continue
-                residual = frame - fitted
+                store(state.background, at + i, clip(fitted, tuning.black, tuning.white), count - i)
+            for i in range(0, count if moves else 0, WIDTH):
+                residual = load(work.frame, at + i) - load(state.background, at + i)
                 square = residual * residual
                 variance = load(state.covariance, min(3 * channel, 5) * cells + cell + i)
                 usual = k.GATE * (variance + tuning.least_variance)
@@ -59,14 +62,34 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
                 weight *= power(square + tuning.mu, tuning.p / 2 - 1) * (usual / (usual + square))
                 weight *= lanes.lane_numbers() < count - i
                 slope = weight * residual
-                store(slopes, i, slope, WIDTH)
+                store(tile, i, slope, WIDTH)
                 store(state.gradient, at + i, slope, count - i)
                 squares += slope * slope
                 curvature += weight * slope * slope
             for j in range(rank if moves else 0):
-                inside[j] += _product(basis, 3 * cells * j + at, slopes, 0, count)
+                inside[j] += _product(basis, 3 * cells * j + at, tile, 0, count)
     if moves:
         _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
+
+
+@part
+def _combine(state: State, at: int, count: int, moves: bool, out: np.ndarray) -> None:
+    """Take the step that is due, if the basis ``moves``, and sum its rows by the coordinates."""
+    basis, turn, (rank, _, cells) = state.basis, state.turn, state.basis.shape
+    for i in range(0, count, 4 * WIDTH):
+        sums = change = lanes.four_zeros()
+        if moves:
+            change = plus_four(change, state.gradient, at + i, WIDTH, turn[2, 0])
+            for j in range(rank):
+                change = plus_four(change, basis, 3 * cells * j + at + i, WIDTH, turn[1, j])
+        for j in range(rank):
+            place, share = 3 * cells * j + at + i, turn[0, j]
+            if moves:
+                for n in range(4):
+                    row = load(basis, place + n * WIDTH) + change[n] * share
+                    store(basis, place + n * WIDTH, row, count - i - n * WIDTH)
+            sums = plus_four(sums, basis, place, WIDTH, load_one(state.coordinates, j))
+        lanes.store_four(out, i, WIDTH, sums)
 
 
 @helper

@@ -19,6 +19,11 @@ def _squashed(x: Tensor, scale: Tensor) -> Tensor:
 
 
 @triton.jit
+def _limited(x: Tensor, least: float) -> Tensor:
+    return tl.minimum(tl.maximum(x, least), net.LIMIT)
+
+
+@triton.jit
 def strayed(recent: Tensor, cells: int, r0: Tensor, r1: Tensor, r2: Tensor) -> Tensor:
     a, b, c = load3(recent, cells)
     return tl.abs(r0 - a) + tl.abs(r1 - b) + tl.abs(r2 - c)
@@ -105,14 +110,15 @@ def convolve(
                 inside = (i >= 0) & (i < n.source_rows) & (j >= 0) & (j < n.source_columns)
                 at = (tap // (side * side) * area)[:, None] + i * n.source_columns + j
                 values = tl.load(source + at, inside & (tap < taps)[:, None], 0.0)
-                total = tl.dot(filters, values, total, input_precision="ieee")
+                total = tl.dot(filters, _limited(values, -net.LIMIT), total, input_precision="ieee")
             for corner in range(1 + 3 * up):
                 row, column = (y << up) + corner // 2, (x << up) + corner % 2
                 fits = (live & (row < n.target_rows) & (column < n.target_columns))[None, :]
                 to = (view * n.outputs + plane) * n.target_rows * n.target_columns
                 to += (row * n.target_columns + column)[None, :]
-                value = total + tl.load(b.finer + to, fits & (plane < up * n.outputs), 0.0)
-                value = tl.where(n.kind == net.Kind.LAST, value, tl.maximum(value, 0.0))
+                finer = tl.load(b.finer + to, fits & (plane < up * n.outputs), 0.0)
+                value = _limited(_limited(total, -net.LIMIT) + finer, 0.0)
+                value = tl.where(n.kind == net.Kind.LAST, total, value)
                 tl.store(b.target + to, value, fits & exists)
         tl.debug_barrier()
 

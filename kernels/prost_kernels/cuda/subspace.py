@@ -63,7 +63,7 @@ def _relax(nodes: Tensor, rows: int, columns: int, CHUNK: tl.constexpr) -> None:
         for start in range(0, count, CHUNK):
             at, y, x, live = locate(start // CHUNK, rows, columns, CHUNK)
             weight, old = tl.load(nodes + at), tl.load(nodes + 2 * count + at)
-            pull = tl.load(nodes + count + at) + weight * (old - shared)
+            pull = tl.load(nodes + count + at) + weight * (k.KEEP * old - shared)
             for step in tl.static_range(-1, 2, 2):
                 pull += k.STIFFNESS * tl.load(last + nearest(y + step, x, rows, columns))
                 pull += k.STIFFNESS * tl.load(last + nearest(y, x + step, rows, columns))

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor
 from torch.nn import functional
 
-from prost_kernels.network import LAYERS, SURPRISE, Kind, Output
+from prost_kernels.network import LAYERS, LIMIT, SURPRISE, Kind, Output
 
 
 def network(inputs: Tensor, weights: Sequence[Tensor]) -> Tensor:
     """From (batch, INPUTS, rows, columns) to the planes of `Output`, of half the size."""
-    planes, finer = inputs, []
+    planes, finer = inputs.clamp(-LIMIT, LIMIT), []
     for layer, matrix in zip(LAYERS, weights, strict=True):
         filters, bias = matrix[:, :-1].unflatten(1, (-1, layer.side, layer.side)), matrix[:, -1]
         if layer.kind == Kind.DOWN:
@@ -22,9 +21,9 @@ def network(inputs: Tensor, weights: Sequence[Tensor]) -> Tensor:
         else:
             planes = functional.conv2d(planes, filters, bias, padding=1)
         if layer.kind == Kind.UP:
-            planes = finer[-1] + doubled(planes, finer.pop())
+            planes = finer[-1] + doubled(functional.hardtanh_(planes, -LIMIT, LIMIT), finer.pop())
         if layer.kind != Kind.LAST:
-            planes = torch.relu_(planes)
+            planes = functional.hardtanh_(planes, 0, LIMIT)
     return planes
 
 

@@ -30,7 +30,7 @@ def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
     weight, pull = block_sums(trust * level**2), block_sums(trust * level * residual)
     nodes = block_sums(state.field) / block_sums(torch.ones_like(level))
     # What all blocks share is left to the gains, which reach behind objects of any size.
-    pull += weight * (nodes - pull.sum() / (weight.sum() + k.SLACK))
+    pull += weight * (k.KEEP * nodes - pull.sum() / (weight.sum() + k.SLACK))
     for _ in range(k.SWEEPS):
         n = functional.pad(nodes, (1, 1, 1, 1), "replicate")
         around = n[:, :-2, 1:-1] + n[:, 2:, 1:-1] + n[:, 1:-1, :-2] + n[:, 1:-1, 2:]
