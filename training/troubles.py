@@ -52,6 +52,10 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     shape = where.shape
     gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
     dense = blurred(where, spread(random, 1, 7))  # it thins out towards its edge
+    twigs = waves(random, shape, spread(random, 4, 9)) - random.uniform(
+        0.7, 1.8
+    )  # stand out from it
+    dense = np.maximum(dense, (4 * twigs).clip(0, 1) * (blurred(where, 6) > 0.02))
     alpha = (2 * (gaps + random.uniform(-0.9, 1.6) - 5 * (1 - dense) ** 2)).clip(0, 1)
     hue = np.array([0.5, 0.8, random.uniform(0.5, 1.1)], np.float32)
     crown = (colour(random, vivid) * hue + 0.03) * coloured(
@@ -213,6 +217,6 @@ LIGHT = (
     (lamp, 0.1),
     (haze, 0.04),
     (fog, 0.06),
-    (rain, 0.07),
+    (rain, 0.1),
     (exposure, 0.35),
 )
