@@ -26,9 +26,9 @@ def gusts(random: Generator) -> np.ndarray:
     return strength
 
 
-def sway(random: Generator, shape: Any, reach: Any) -> Trouble:
+def sway(random: Generator, shape: Any, reach: Any, slowness: float = 0) -> Trouble:
     """Bends a picture as a whole by about ``reach`` cells, and makes its parts flutter."""
-    sizes, slowness = [40, 40, 10, 10, 3, 3], spread(random, 0.5, 5)
+    sizes, slowness = [40, 40, 10, 10, 3, 3], slowness or spread(random, 0.5, 5)
     fields = np.array([[reach * waves(random, shape, size) for _ in "xy"] for size in sizes])
     courses = np.array([wander(random, slowness * size**0.6) for size in sizes])
     shares = np.array([1, 1, 0.4, 0.4, 0.2, 0.2], np.float32) ** random.uniform(1, 2)
@@ -52,9 +52,7 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     shape = where.shape
     gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
     dense = blurred(where, spread(random, 1, 7))  # it thins out towards its edge
-    twigs = waves(random, shape, spread(random, 4, 9)) - random.uniform(
-        0.7, 1.8
-    )  # stand out from it
+    twigs = waves(random, shape, spread(random, 4, 9)) - random.uniform(0.7, 1.8)  # stand out
     dense = np.maximum(dense, (4 * twigs).clip(0, 1) * (blurred(where, 6) > 0.02))
     alpha = (2 * (gaps + random.uniform(-0.9, 1.6) - 5 * (1 - dense) ** 2)).clip(0, 1)
     hue = np.array([0.5, 0.8, random.uniform(0.5, 1.1)], np.float32)
@@ -69,6 +67,34 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         *colours, cover = cv2.split(wind(crown, time))
         return over(over(picture, sky, behind), cv2.merge(colours), cover)
+
+    return trouble
+
+
+def tufts(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """Single sprays of leaves swing slowly on their stalks, and look much like small objects."""
+    shape, count, size = where.shape, random.integers(3, 14), spread(random, 2, 6)
+    places = np.argwhere(where >= where.max())
+    inside, angle = np.zeros(shape, np.uint8), random.uniform(0, 2 * math.pi)
+    stalks = inside.copy()
+    for y, x in places[random.integers(len(places), size=count)].tolist():
+        radii = (size * random.uniform(0.6, 1.5, 2)).astype(int).tolist()
+        cv2.ellipse(inside, (x, y), radii, random.uniform(0, 180), 0, 360, 255, -1)
+        way, length = angle + random.normal(0, 0.5), random.uniform(8, 35)
+        end = int(x + length * math.cos(way)), int(y + length * math.sin(way))
+        cv2.line(stalks, (x, y), end, int(random.integers(40, 220)), 1, cv2.LINE_AA)
+    ragged = blurred(inside / np.float32(255), 1.5) * (5 + 1.5 * waves(random, shape, 1.5)) - 1.5
+    alpha = np.maximum(ragged.clip(0, 1), stalks / np.float32(255))
+    shade = np.exp(random.uniform(0.3, 0.7) * waves(random, shape, spread(random, 1, 2.5)))
+    leaf = (0.6 * colour(random, 1.5 * vivid) + 0.03) * coloured(shade)
+    sprays = np.dstack([leaf.clip(0, 1), alpha]).astype("f")
+    wind = sway(random, shape, spread(random, 1, 6), spread(random, 1, 6))
+    behind = plain(random, shape, 0.4 * vivid) * 0.5 + 0.45
+    clear = (blurred(where, 5) * 40 - 1).clip(0, 1) * (random.random() < 0.6)
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        *colours, cover = cv2.split(wind(sprays, time))
+        return over(over(picture, behind, clear), cv2.merge(colours), cover)
 
     return trouble
 
@@ -210,7 +236,7 @@ def rain(random: Generator, shape: Any) -> Trouble:
 
 
 # Each with the share of the scenes that have it
-MOTIONS = (cloth, 0.07), (water, 0.18), (surf, 0.06), (leaves, 0.24)
+MOTIONS = (cloth, 0.07), (water, 0.18), (surf, 0.06), (leaves, 0.2), (tufts, 0.09)
 LIGHT = (
     (clouds, 0.14),
     (beam, 0.09),

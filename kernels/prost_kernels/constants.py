@@ -39,6 +39,7 @@ UNREST_DOWN = 1.5  # steps down are this much larger than steps up: the 40% quan
 UNREST_LEAST = 1e-4
 UNREST_SHARE = 0.25  # of the residual: with more unrest, a cell long in the mask learns again
 UNREST_HELD = 4.0  # and its unrest is learned this much faster
+SWING = 0.1  # x contrast: a cell with a larger standard deviation learns its mean in the mask too
 SPREAD_CAP = 10.0  # x unrest: bounds the standard deviation, so that traffic does not become noise
 HELD_DECAY = 0.8  # a cell that leaves the mask for a frame is not forgiven at once
 TINY = 1e-14  # keeps what decays from becoming subnormal, which is slow

@@ -99,10 +99,12 @@ def learn(state: State, work: Scratch, tuning: Tuning) -> None:
             rate = larger(doubt, restless) * tuning.rate
             distance = 4.0 * (lanes.exp(2.0 * load(work.surprise, at)) - 1.0)
             capped = k.DISTANCE_CAP / larger(distance, k.DISTANCE_CAP)
-            pull = larger(free, restless) * tuning.rate * lanes.root(capped) * kept + taken
+            trace = load(v, at) + load(v, at + 3 * cells) + load(v, at + 5 * cells)
+            swings = opened * capped * (trace > 3 * (k.SWING * tuning.contrast) ** 2)
+            pull = larger(larger(free, restless), swings) * tuning.rate
+            pull = pull * lanes.root(capped) * kept + taken
             spread = rate * capped * kept
             most = 3 * k.SPREAD_CAP**2 * unrest * unrest
-            trace = load(v, at) + load(v, at + 3 * cells) + load(v, at + 5 * cells)
             keep = (1.0 - rate) * most / larger(trace, most)
             # The residual is in the frame's light, and the mean in its own.
             lit, entry = 1.0 + load(state.field, at), at

@@ -70,9 +70,11 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     pull, rate = t.rate * tl.where(restless, 1.0, free), t.rate * tl.where(restless, 1.0, doubt)
 
     capped = k.DISTANCE_CAP / tl.maximum(tl.load(work.distance + cell), k.DISTANCE_CAP)
-    pull, spread = pull * tl.sqrt(capped) * kept + taken, rate * capped * kept
     entry, most = s.covariance + cell, 3 * k.SPREAD_CAP**2 * unrest * unrest
     trace = tl.load(entry) + tl.load(entry + 3 * n.cells) + tl.load(entry + 5 * n.cells)
+    swings = tl.where(trace > 3 * k.SWING**2 * t.contrast * t.contrast, opened * capped, 0.0)
+    pull = tl.maximum(pull, t.rate * swings) * tl.sqrt(capped) * kept + taken
+    spread = rate * capped * kept
     keep, lit = (1.0 - rate) * most / tl.maximum(trace, most), 1.0 + tl.load(s.field + cell)
     for i in tl.static_range(3):
         at, gain = i * n.cells + cell, lit * (1.0 + tl.load(s.coordinates + n.rank + i))

@@ -48,8 +48,12 @@ def learn(
     pull, rate = (tuning.rate * torch.maximum(gate, restless) for gate in (free, doubt))
 
     capped = k.DISTANCE_CAP / distance(residual, s.covariance, tuning).clamp(min=k.DISTANCE_CAP)
+    # If a twig's cells learned only while it is away, it would fade from the mean and be an object.
+    trace = s.covariance[[0, 3, 5]].sum(0)
+    swings = opened * capped * (trace > 3 * (k.SWING * tuning.contrast) ** 2)
+    pull = torch.maximum(pull, tuning.rate * swings)
     s.mean.add_(pull * capped.sqrt() * kept * residual / gain)
     most = 3 * (k.SPREAD_CAP * s.unrest) ** 2
-    s.covariance.mul_((1 - rate) * most / torch.maximum(s.covariance[[0, 3, 5]].sum(0), most))
+    s.covariance.mul_((1 - rate) * most / torch.maximum(trace, most))
     products = torch.stack([residual[i] * residual[j] for i, j in PAIRS])
     s.covariance.add_(rate * capped * kept * products + k.TINY)
