@@ -1,5 +1,6 @@
-# For small and distant objects in large frames: a cell has at most 3x3 pixels, up to 1080p.
-# The network also sees each frame mirrored.
+# For the best outlines, and for small and distant objects in large frames: a cell has at most 5x5
+# pixels, up to 1440p. The network also sees each frame mirrored, and looks at the outlines again.
 
-largest_cell: 3
+largest_cell: 5
 views: 2
+refine_edges: true

@@ -28,6 +28,7 @@ views: 1                # 1 to 4: the network's verdict is the mean over so many
 ignore_shadows: true    # shadows are background
 mark_shadows: false     # and are 127 in the mask
 sharp_edges: true       # outlines follow the full-size picture
+refine_edges: false     # and the network looks at them again, on cells of half the size
 scene_changes: true     # notice a change of the whole picture, and report it
 batch_frames: 64        # the frames to which GRPCA is fitted when looking ahead; under 8 turns it off
 

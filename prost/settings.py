@@ -64,6 +64,7 @@ class Settings:
     hold_seconds: float = _between(0, 10**6, 0)
     ghost_seconds: float = _between(0, 10**6, 0)
     views: int = _between(1, 4, 1)
+    refine_edges: bool = False
     mark_shadows: bool = False
     camera: str = _one_of("auto", "fixed", "moving", default="auto")
 

@@ -17,6 +17,7 @@ from prost.model.clock import Clock
 from prost.model.ghosts import take_ghosts
 from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
 from prost.model.memory import Memory, View
+from prost.model.outlines import Refiner
 from prost.model.schedule import Look, tune
 from prost.model.weights import mirrored, shipped_weights
 from prost.settings import Settings
@@ -46,6 +47,7 @@ class Model:
         self.runs = start.choose_runs(self.grid, self.rank, settings.seed) if runs is None else runs
         views = mirrored(weights or shipped_weights(), settings.views)
         self.stages = backend.stages(self.grid, self.rank, self.runs, views)
+        self.refiner = Refiner(self.grid, views)
         self.age = 0  # frames learned from since the last start
         self.quiet = 0  # frames since the first, or since the last sign of a scene change
         self.kind = ""  # the type of the pixels that `levels` is for
@@ -108,13 +110,13 @@ class Model:
             camera, probe = copy.copy(camera), copy.copy(probe)
         self.stages.shrink(image, self.scale)
         if not self._follow(camera, probe, image):
-            return self._segment(learning_rate, None if known is None else known_cells(known, grid))
+            hints = None if known is None else known_cells(known, grid)
+            return self._segment(image, learning_rate, hints)
         move = camera.recentre() if learning_rate else None
-        calm, seen = (
-            camera.compare(cells.get("frame")),
-            reached(camera.transform, camera.hidden.shape),
-        )
-        self.stages.shrink(camera.to_model(on_host(image), grid.factor), self.scale)
+        calm = camera.compare(cells.get("frame"))
+        seen = reached(camera.transform, camera.hidden.shape)
+        warped = camera.to_model(on_host(image), grid.factor)
+        self.stages.shrink(warped, self.scale)
         hints = seen.ravel() - np.float32(1)
         if known is not None:
             known = camera.to_model(known.view(np.uint8), grid.factor) > 0
@@ -123,7 +125,7 @@ class Model:
             camera.hidden = camera.hidden | self.memory.move(cells, move)
         if learning_rate and self.settings.method == "adaptive" and not camera.astray:
             camera.fill_in(cells, calm, hints.reshape(seen.shape) == 0)
-        mask, report = self._segment(learning_rate, hints)
+        mask, report = self._segment(warped, learning_rate, hints)
         mask = camera.to_frame(mask, grid.factor)
         return image.new_tensor(mask).byte() if is_tensor(image) else mask, report
 
@@ -147,7 +149,9 @@ class Model:
                 probe.settle(image, camera.landmarks.corners[0], self.grid.factor)
         return moving or camera.moving
 
-    def _segment(self, learning_rate: float, hints: np.ndarray | None) -> tuple[Array, list[float]]:
+    def _segment(
+        self, image: Array, learning_rate: float, hints: np.ndarray | None
+    ) -> tuple[Array, list[float]]:
         """Track the subspace, decide, learn and enlarge."""
         stages, settings = self.stages, self.settings
         state = self._grown_state() if learning_rate else self._borrowed_state()
@@ -165,10 +169,12 @@ class Model:
         stages.decide(state, tuning)
         if learning_rate:
             stages.learn(state, tuning)
-        finished = stages.finish(state, tuning)
+        mask, report = stages.finish(state, tuning)
+        if settings.refine_edges and tuning.snap:
+            mask = self.refiner.refine(mask, image, self._cells._replace(state=state), tuning)
         if learning_rate and self.age % (tuning.ghost_wait * (1 + (self.age > GHOSTLY_AGE))) < 1:
             take_ghosts(self._cells, tuning, hints)
-        return finished
+        return mask, report
 
     def _grown_state(self) -> State:
         """The state, one frame older, after what is due at that age."""
