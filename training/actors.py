@@ -53,6 +53,9 @@ class Actor:
         self.poses, shadow = figures.poses(
             random, figure, self.height, stage.vivid, ground, stage.bare
         )
+        if self.height < 3.5:  # so thin a thing fills only a part of its cells
+            filled = np.float32(random.uniform(0.55, 1))
+            self.poses = [filled * pose for pose in self.poses]
         self.upright = shadow is None
         outlines = [pose[..., 3] for pose in self.poses] if shadow is None else [shadow]
         self.soft = [blurred(np.pad(plane, 12), stage.softness * self.height) for plane in outlines]

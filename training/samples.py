@@ -116,7 +116,7 @@ def _labels(
         return cv2.resize(plane.astype(np.float32), None, None, 0.5, 0.5, cv2.INTER_AREA)
 
     # An object that fills no cell still has one that is sure.
-    objects = truth.cover / np.maximum(_grown(truth.cover, 5), 0.3)
+    objects = truth.cover / np.maximum(_grown(truth.cover, 5), 0.2)
     objects = (2 * objects - 0.5).clip(0, 1)
     near, shadow = _grown(objects > 0.3, 3) > 0, truth.shadow > 0.12
     shows = apart(frame, background) > 0.04  # what is parked does not: it is in both

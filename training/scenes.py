@@ -22,7 +22,7 @@ from training.pictures import (
 )
 
 SHAPE = 96, 128
-HEIGHTS = 2.2, 12, 45, 110, 240  # in cells: the bounds of four classes of size
+HEIGHTS = 1.8, 12, 45, 110, 240  # in cells: the bounds of four classes of size
 
 
 class Truth(NamedTuple):
@@ -84,8 +84,10 @@ class Camera:
 class Scene:
     def __init__(self, random: Generator, frames: int) -> None:
         self.random, self.time, bare = random, -1, random.random() < 0.1
-        vivid, size = spread(random, 0.55, 1.3), random.choice(4, p=[0.22, 0.35, 0.32, 0.11])
+        vivid, size = spread(random, 0.55, 1.3), random.choice(4, p=[0.26, 0.32, 0.31, 0.11])
         height = spread(random, *HEIGHTS[size : size + 2])
+        if size == 0 and random.random() < 0.35:  # far off in a large frame
+            height = spread(random, HEIGHTS[0], 3)
         moving = [motion for motion, share in troubles.MOTIONS if random.random() < share]
         afloat = bool({troubles.water, troubles.surf} & {*moving}) and random.random() < 0.6
         traffic = random.choice([0, 0.3, 1], p=[0.55, 0.12, 0.33])

@@ -73,7 +73,7 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 
 def tufts(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Single sprays of leaves swing slowly on their stalks, and look much like small objects."""
-    shape, count, size = where.shape, random.integers(3, 14), spread(random, 2, 6)
+    shape, count, size = where.shape, random.integers(3, 14), spread(random, 3, 6)
     places = np.argwhere(where >= where.max())
     inside, angle = np.zeros(shape, np.uint8), random.uniform(0, 2 * math.pi)
     stalks = inside.copy()
