@@ -208,6 +208,35 @@ def test_a_person_20_pixels_tall_is_found_at_1080p(preset, least):
     assert run(full_hd(draw), 12, preset=preset).f_measure() > least
 
 
+@pytest.mark.parametrize("size", [(240, 320), (483, 641), (720, 1280)])
+def test_accurate_has_better_outlines_than_default(size):
+    """A patterned object, whose rim is not of the colour of the cell beside it."""
+    backdrop, unit = texture(0, *size, grain=size[0] / 200), size[0] / 240
+    coat = (2 * texture(5, *size, grain=0.6 * unit) - 150) * np.float32([0.5, 0.6, 1.3])
+
+    def scene(time):
+        inside, x = np.zeros(size, np.uint8), round(unit * (7 * time - 80))
+        cv2.ellipse(inside, ((x, 120 * unit), (50 * unit, 110 * unit), 9 * time), 1, -1)
+        return np.where(inside[..., None], np.roll(coat, x, 1), backdrop), inside > 0
+
+    default, accurate = (run(scene, 28, preset=preset) for preset in ("default", "accurate"))
+    wrong = [(result.masks != result.truths)[18:].sum() for result in (default, accurate)]
+    assert wrong[1] < 0.8 * wrong[0]
+
+
+def test_a_swinging_twig_does_not_fade_from_the_background():
+    """Even if its cells are in the mask whenever it is there."""
+    subtractor, twig = prost.BackgroundSubtractor(backend="cpu"), box(70, 50, 14, 14)
+    for frame, _ in shoot(lambda time: (PLAIN + 100, None), 120):
+        subtractor.apply(frame)
+    state = subtractor._model.state
+    state.covariance[[0, 3, 5]] += 0.1 * twig.ravel()
+    state.unrest[twig.ravel()] = 0.05
+    for frame, _ in shoot(lambda time: (painted(PLAIN + 100, twig, (20, 40, 50)), None), 80):
+        subtractor.apply(frame)
+    assert (subtractor.getBackgroundImage()[twig].mean() - 210) / (37 - 210) > 0.4
+
+
 def test_sensitivity_trades_faint_objects():
     def scene(time):
         inside = walker(time, 40)
