@@ -67,8 +67,8 @@ def test_the_tone_stays_with_the_flash(flash, process, cleanup, tmp_path, way, c
     clip = tmp_path / records(tmp_path / "events.jsonl")[0]["clip"]
     shown = pictures(clip)
     first = next(place for place, (_, image) in enumerate(shown) if image[45, 45] > 200)
-    # Frames may have been dropped, so the flash came between this one and the one before.
-    assert shown[first - 1][0] - 0.1 < tone_begins(clip) < shown[first][0] + 0.1
+    # Frames may have been dropped, so the flash came between this one and the one before, if any.
+    assert shown[max(first - 1, 0)][0] - 0.1 < tone_begins(clip) < shown[first][0] + 0.1
     if copy:
         assert np.allclose(np.diff([time for time, _ in shown[: first + 5]]), 1 / RATE, atol=0.002)
         originals = pictures(flash)[40 - first :]
