@@ -130,6 +130,11 @@ class SceneRecorder:
                 return None
             return dict.fromkeys(self._columns) | self._describe(event)
 
+    def ongoing_tracks(self) -> list[Record]:
+        """The rows that ``tracks.csv`` would gain if all tracks ended now."""
+        with self._lock:
+            return self._tracks.ongoing() if self._tracks else []
+
     def interrupt(self, patience: float = 10) -> None:
         """End the current event, because no more frames are coming for now. Thread-safe.
 

@@ -43,6 +43,17 @@ class _Course:
     waypoint: Box
     length: float = 0.0  # up to the waypoint
 
+    def row(self, number: int) -> tuple[float, ...]:
+        start, end = self.first.time, self.last.time + self.last.duration
+        length = self.length + math.dist(self.end.centre, self.waypoint.centre)
+        return (
+            number,
+            *(round(time, 6) for time in (start, end, end - start)),
+            *(self.first.index + 1, self.last.index + 1, round(length)),
+            *self.largest[2:],
+            *map(round, (*self.start.centre, *self.end.centre)),
+        )
+
 
 class TrackTable:
     """A row for each thing, once it has gone."""
@@ -62,18 +73,12 @@ class TrackTable:
 
     def keep_only(self, numbers: Mapping[int, int]) -> None:
         for number in sorted(self._courses.keys() - numbers.values()):
-            course = self._courses.pop(number)
-            start, end = course.first.time, course.last.time + course.last.duration
-            length = course.length + math.dist(course.end.centre, course.waypoint.centre)
-            self._file.write_rows(
-                (
-                    number,
-                    *(round(time, 6) for time in (start, end, end - start)),
-                    *(course.first.index + 1, course.last.index + 1, round(length)),
-                    *course.largest[2:],
-                    *map(round, (*course.start.centre, *course.end.centre)),
-                )
-            )
+            self._file.write_rows(self._courses.pop(number).row(number))
+
+    def ongoing(self) -> list[dict[str, float]]:
+        """The rows of the things that are still there, as if they went now."""
+        rows = (course.row(number) for number, course in self._courses.items())
+        return [dict(zip(TRACK_COLUMNS, row, strict=True)) for row in rows]
 
     def close(self) -> None:
         self.keep_only({})

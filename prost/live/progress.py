@@ -14,7 +14,7 @@ from prost.errors import InputError
 from prost.live.journal import LOG, Record
 from prost.live.tables import last_records, last_rows
 
-# What the results do not tell: the start of the timeline, and the event that is going on.
+# What the results do not tell: the start of the timeline, and what is going on.
 CHECKPOINT = ".prost-progress.json"
 
 
@@ -30,6 +30,7 @@ class Progress:
     last_activity: datetime | None = None
     drawn_over: Any = None  # the region options of the run whose page saved regions
     unfinished: Record | None = None  # the event whose end is not in the log
+    unfinished_tracks: list[Record] = field(default_factory=list)  # rows that the table lacks
     log: list[Record] = field(default_factory=list)  # its last entries
 
     @classmethod
@@ -54,13 +55,17 @@ class Progress:
         log = [entry for entry in last_records(folder / LOG) if "type" in entry]
         events = last_records(folder / "events.jsonl")
         unfinished = _unfinished(saved.get("ongoing"), log, events, folder)
+        ended = last_rows(folder / "tracks.csv")
+        written = {row.get("track") for row in ended}
+        cut = [row for row in saved.get("ongoing_tracks", ()) if str(row["track"]) not in written]
         rows: list[Record] = [
             *log,
             *events,
             *last_records(folder / "boxes.jsonl"),
             unfinished or {},
         ]
-        rows += [*last_rows(folder / "tracks.csv"), *last_rows(folder / "boxes.csv")]
+        rows += [*ended, *cut, *last_rows(folder / "boxes.csv")]
+        rows += last_rows(folder / "mot.txt", ("frame", "track"))
         tracks = [number for row in rows for number in str(row.get("tracks") or "").split()]
 
         def highest(*names: str, among: Iterable[Any] = ()) -> float:
@@ -82,6 +87,7 @@ class Progress:
             last_activity=_date(activity[-1]["time"]) if activity else None,
             drawn_over=saved.get("drawn_over"),
             unfinished=unfinished,
+            unfinished_tracks=cut,
             log=log,
         )
 

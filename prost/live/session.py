@@ -83,7 +83,7 @@ class Session:
                 self._messenger.start()
                 ending.callback(self._messenger.close)
                 if self._store is not None:
-                    self._finish_interrupted_event(self._store)
+                    self._finish_interrupted(self._store)
                     chores = self._store, self._journal, self.plan.retention, self._checkpoint
                     ending.enter_context(closing(Upkeep(*chores)))
                 ending.callback(self._save, last=True)
@@ -189,7 +189,9 @@ class Session:
             cause = "--roi or --exclude has changed"
             self._journal.say("resume_warning", f"{cause}, so the drawn regions are not used.")
 
-    def _finish_interrupted_event(self, store: LiveStore) -> None:
+    def _finish_interrupted(self, store: LiveStore) -> None:
+        for row in self.plan.earlier.unfinished_tracks:
+            store.complete_track(row)
         if (record := self.plan.earlier.unfinished) is not None:
             store.complete_event(record)
             self._journal.add("motion_end", record)
@@ -227,6 +229,7 @@ class Session:
             "events": earlier.events + self._recorder.event_count,
             "tracks": self._last_track,
             "ongoing": self._recorder.ongoing(),
+            "ongoing_tracks": self._recorder.ongoing_tracks(),
             "drawn_over": self._drawn_over,
         }
 

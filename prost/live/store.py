@@ -10,6 +10,7 @@ from typing import Any
 
 from prost.errors import OutputError
 from prost.events.store import Store
+from prost.events.tables import TRACK_COLUMNS
 from prost.live.tables import GrowingFile, last_records, last_rows
 from prost.video.frames import Result, Sink
 from prost.video.sinks import VideoSink
@@ -79,6 +80,11 @@ class LiveStore(Store):
             jsonl.write_json(record)
         if str(record["event"]) not in [row.get("event") for row in last_rows(table.path)]:
             table.write_named(record)
+
+    def complete_track(self, row: dict[str, Any]) -> None:
+        """Add it to the table, even if this run records no tracks."""
+        table = self.files.get("tracks.csv") or self.lines("tracks.csv", TRACK_COLUMNS)
+        table.write_named(row)
 
     def close(self) -> None:
         """Raises if any file has lost lines for good."""

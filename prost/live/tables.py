@@ -107,11 +107,11 @@ def last_records(path: Path) -> list[dict[str, Any]]:
     return records
 
 
-def last_rows(path: Path) -> list[dict[str, str]]:
-    """The same for a CSV file."""
+def last_rows(path: Path, columns: Sequence[str] = ()) -> list[dict[str, str]]:
+    """The same for a CSV file. ``columns`` name the first of one that has no header."""
     if not (lines := _last_lines(path)):
         return []
-    header = _header(path)
+    header = columns or _header(path)
     return [dict(zip(header, row, strict=False)) for row in csv.reader(lines) if row != header]
 
 

@@ -19,14 +19,16 @@ import pytest
 
 from prost.events.options import Recording
 from prost.live import store, upkeep
-from prost.live.progress import CHECKPOINT
+from prost.live.progress import CHECKPOINT, Progress
 from prost.live.retention import Retention
 from prost.live.tables import GrowingFile
 from prost.messages.webhook import Webhook
 from prost.subtractor import BackgroundSubtractor
+from tests.events.test_tracks import crossing, film
 from tests.live.cameras import NotInstalled, wait_for
 from tests.live.runs import frame_count, live, posix, records, rows, summary
 from tests.messages.receivers import Broker, WebServer, free_port
+from tests.video.clips import write_video
 
 OFTEN = "--any-motion", "--min-length", 0, "--max-gap", 0.2
 
@@ -197,6 +199,32 @@ def test_an_event_that_a_kill_cuts_short_is_recorded_and_told(
     assert event.get("clip") is None and not list(tmp_path.rglob("*.partial"))
     assert [row["end_utc"] for row in rows(tmp_path / "events.csv")] == [event["end_utc"]]
     assert kinds(hook.taken) == ["motion_end"]
+
+
+@posix
+@pytest.mark.parametrize("again", [("--tracks",), ()])
+def test_a_track_that_a_kill_cuts_short_gets_its_row(process, tmp_path, again):
+    frames = [result.frame for result in film(crossing(2, 8), seconds=11, rate=10)]
+    out = tmp_path / "out"
+    options = write_video(tmp_path / "a.mp4", frames, rate=10), "-o", out, "--resume"
+    child = process(*options, "--no-preview", "--tracks", "--mot")
+    saved = out / CHECKPOINT
+    wait_for(lambda: saved.exists() and json.loads(saved.read_text())["ongoing_tracks"])
+    child.kill()
+    child.wait()
+    assert rows(out / "tracks.csv") == []
+    checkpoint = saved.read_bytes()
+    for _ in range(2):
+        saved.write_bytes(checkpoint)  # as if the run that adds the row were killed too
+        assert live(*options, *again, "--duration", 0.2).exit_code == 0
+    (row,) = rows(out / "tracks.csv")
+    assert (row["track"], float(row["duration"]) > 0) == ("1", True)
+
+
+def test_numbers_that_only_mot_has_are_not_given_out_again(tmp_path):
+    (tmp_path / "mot.txt").write_text("40,7,1,1,5,5,1,-1,-1,-1\n")
+    progress = Progress.read(tmp_path)
+    assert (progress.frames, progress.tracks) == (40, 7)
 
 
 def test_results_of_another_command_are_not_resumed(video, tmp_path):
