@@ -131,7 +131,7 @@ def segment(
 
 def _find(inputs: tuple[Path, ...], *, join: bool, workers: WorkerOptions) -> list[Path]:
     from prost.video.images import natural_order
-    from prost.video.inputs import find_inputs, is_single_image
+    from prost.video.inputs import MAX_DEPTH, find_inputs, is_single_image
     from prost.video.source import STANDARD_INPUT
 
     if STANDARD_INPUT in inputs:
@@ -140,7 +140,15 @@ def _find(inputs: tuple[Path, ...], *, join: bool, workers: WorkerOptions) -> li
                 "- is read once, here: leave out other inputs, --join, --resume and --scheduler."
             )
         return [STANDARD_INPUT]
-    found = [path for given in inputs for path in find_inputs(given)]
+    left_out: list[Path] = []
+    found = [path for given in inputs for path in find_inputs(given, left_out)]
+    named = set(map(os.path.realpath, inputs))
+    for folder in left_out:
+        if os.path.realpath(folder) not in named:
+            _warn(
+                f"{folder}: left out, as the search ends at a folder with footage, or "
+                f"{MAX_DEPTH} levels down. To include it, give it as an input too."
+            )
     paths = list({os.path.realpath(path): path for path in found}.values())
     if len(paths) > 1 and all(map(is_single_image, paths)):
         raise click.UsageError("Each INPUT is a whole video. For frames, give their folder.")

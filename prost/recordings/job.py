@@ -174,7 +174,7 @@ class Job:
 
         if subtractor.frame_shape is not None and subtractor.frame_shape != source.frame_shape:
             raise InputError(
-                f"{source.path}: its frames are {describe(source.frame_shape)}, but the model "
+                f"{source.name}: its frames are {describe(source.frame_shape)}, but the model "
                 f"{self.scene.load_model} is for {describe(subtractor.frame_shape)}. "
                 "Train one on this camera with --save-model."
             )

@@ -61,13 +61,15 @@ def open_source(
     return VideoFile(path, frame_rate, reading)
 
 
-def find_inputs(path: Path) -> list[Path]:
+def find_inputs(path: Path, left_out: list[Path] | None = None) -> list[Path]:
     """The inputs that ``path`` stands for: the videos in a folder of videos, else itself.
 
-    Only a folder with neither videos nor frames is searched further down.
+    Only a folder with neither videos nor frames is searched further down. Folders that this passes
+    over, and that may hold footage, are added to ``left_out``.
     """
+    left_out = [] if left_out is None else left_out
     try:
-        return (_search(path, set(), MAX_DEPTH) if path.is_dir() else []) or [path]
+        return (_search(path, set(), MAX_DEPTH, left_out) if path.is_dir() else []) or [path]
     except (OSError, InputError):
         return [path]  # opening it gives the message
 
@@ -84,7 +86,7 @@ def is_single_image(path: Path) -> bool:
     return path.suffix.lower() in IMAGE_SUFFIXES and not is_stack(path)
 
 
-def _search(folder: Path, results: set[Path], depth: int) -> list[Path]:
+def _search(folder: Path, results: set[Path], depth: int, left_out: list[Path]) -> list[Path]:
     if _holds_cdnet_video(folder):
         return [folder]
     results = results | set(results_in(folder))
@@ -92,17 +94,24 @@ def _search(folder: Path, results: set[Path], depth: int) -> list[Path]:
     # Cameras and players leave a thumbnail beside each video.
     stems = {video.stem for video in videos}
     frames = [image for image in images if image.stem not in stems and _is_numbered(image)]
-    if len(frames) > len(videos):
-        return [folder]
-    if videos or depth == 0:
-        return videos
-    found = []
-    for subfolder in filter(Path.is_dir, list_folder(folder)):
-        try:
-            found += _search(subfolder, results, depth - 1)
-        except (OSError, InputError):
-            found.append(subfolder)
-    return found
+    own = [folder] if len(frames) > len(videos) else videos
+    subfolders = list(filter(Path.is_dir, list_folder(folder)))
+    if depth and not own:
+        return [path for each in subfolders for path in _below(each, results, depth, left_out)]
+    left_out += [each for each in subfolders if _may_hold_inputs(each, results, depth)]
+    return own
+
+
+def _below(subfolder: Path, results: set[Path], depth: int, left_out: list[Path]) -> list[Path]:
+    try:
+        return _search(subfolder, results, depth - 1, left_out)
+    except (OSError, InputError):
+        return [subfolder]  # opening it gives the message
+
+
+def _may_hold_inputs(subfolder: Path, results: set[Path], depth: int) -> bool:
+    too_deep: list[Path] = []
+    return depth == 0 or bool(_below(subfolder, results, depth, too_deep) or too_deep)
 
 
 def _open_frames(path: Path, frame_rate: float | None, reading: Reading) -> FileSource:

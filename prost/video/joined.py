@@ -22,6 +22,11 @@ class Joined(FileSource):
         self._current: FileSource | None = None
         super().__init__(paths[0], frame_rate, reading)
 
+    @property
+    def name(self) -> str:
+        more = len(self.paths) - 1
+        return f"the recording joined from {self.path} and {more} more" if more else super().name
+
     def scan(self, scan: Scan | None) -> None:
         super().scan(scan)
         if self._current is not None:

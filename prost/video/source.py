@@ -99,6 +99,11 @@ class FileSource:
         self._dtype = self._next.image.dtype
         self._conformed = self._conforming()
 
+    @property
+    def name(self) -> str:
+        """For a message about the whole of it."""
+        return str(self.path)
+
     def _first_parts(self) -> list[Part]:
         return [Part(self.path, 0.0, 0)]
 
@@ -173,24 +178,24 @@ class FileSource:
         self.close()
 
     def warn(self, message: str, *, damage: bool = False) -> None:
-        self.note(f"{self.path}: {message}", damage=damage)
+        self.note(f"{self.name}: {message}", damage=damage)
 
     def note(self, warning: str, *, damage: bool = False) -> None:
         # The first damage is always named, however many lesser warnings came before it.
         if len(self.warnings) < MAX_WARNINGS or (damage and not self.damaged):
             self.warnings.append(warning)
         elif len(self.warnings) == MAX_WARNINGS:
-            self.warnings.append(f"{self.path}: further warnings are left out.")
+            self.warnings.append(f"{self.name}: further warnings are left out.")
         self.damaged |= damage
 
     def _unusable(self) -> InputError:
-        return InputError(f"{self.path}: no frame can be decoded. Check that it opens in a player.")
+        return InputError(f"{self.name}: no frame can be decoded. Check that it opens in a player.")
 
     def _out_of_span(self) -> OutOfSpan:
         cause = f"it ends at {self.seconds_read:.2f} s, before --start. Give an earlier time."
         if self.seconds_read > self.reading.start:
             cause = "no frame begins between --start and --end. Give a longer stretch."
-        return OutOfSpan(f"{self.path}: {cause}", self.seconds_read, self.frames_read)
+        return OutOfSpan(f"{self.name}: {cause}", self.seconds_read, self.frames_read)
 
     def _next_in_span(self) -> Frame | None:
         carried: tuple[Packet, ...] = ()

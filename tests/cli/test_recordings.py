@@ -77,6 +77,12 @@ def test_a_visit_on_a_cut_is_one_event_and_bad_parts_are_named(visit):
     assert summary()["frames"] == 60
 
 
+def test_a_start_beyond_a_joined_recording_blames_no_part(visit):
+    parts = record("a.mp4", visit[:10]), record("b.mp4", visit[:10])
+    errors = segment(*parts, "--join", "-o", "out", "--start", 100, status=1).stderr
+    assert "joined from a.mp4 and 1 more: it ends at 2.00 s" in errors
+
+
 def test_a_span_keeps_the_files_times_and_numbers(visit):
     span = "--start", "0:00:01", "--end", "5.5"
     segment(record("a.mp4", visit), "-o", "out", *EVENTS, "--write", "masks", *span)
@@ -174,6 +180,19 @@ def test_one_table_for_all_files_and_resume_redoes_only_what_it_must(cameras, vi
             "in/quiet.mp4", "-o", "out/quiet", *EVENTS, "--resume", "--max-gap", 3
         ).stdout
     )
+
+
+def test_folders_that_the_search_leaves_out_are_named(visit):
+    Path("in/notes").mkdir(parents=True)
+    Path("deep/1/2/3/4/5").mkdir(parents=True)
+    for name in ("in/loose.mp4", "in/monday/a.mp4", "deep/1/2/3/4/5/b.mp4"):
+        record(name, visit[:3])
+    for _ in range(2):  # its own results are no footage
+        warnings = segment("in", "-o", "in/out", "--overwrite").stderr.splitlines()
+        assert [line.split(": ")[1] for line in warnings] == [str(Path("in/monday"))]
+    assert names("in/out") == ["loose"]
+    assert segment("in", "in/monday", "-o", "out", *EVENTS).stderr == ""
+    assert f"{Path('deep/1/2/3/4/5')}: left out" in segment("deep", "-o", "new", status=1).stderr
 
 
 def test_resume_leaves_the_results_of_another_command(cameras):
