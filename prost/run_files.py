@@ -20,7 +20,7 @@ from prost.video import draw
 from prost.video.frames import Result, Sink
 from prost.video.inputs import CDNET_FRAMES
 from prost.video.sinks import MaskSink, VideoSink
-from prost.video.source import FileSource
+from prost.video.source import STANDARD_INPUT, FileSource
 
 SUMMARY, PLATE = "summary.json", "plate.png"
 _VIDEOS = ("overlay", "foreground", "background")
@@ -61,15 +61,16 @@ def _painter(kind: str) -> Callable[[Result], np.ndarray]:
     return paint
 
 
-def folder_names(inputs: Sequence[Path]) -> list[str]:
+def folder_names(inputs: Sequence[Path], reserved: Collection[str] = ()) -> list[str]:
     """A different name for each input: the shortest of its possible names that no other shares."""
     options = [_possible_names(Path(os.path.abspath(path))) for path in inputs]  # noqa: PTH100
     # Many file systems ignore case.
     users = Counter(name for names in options for name in set(map(str.casefold, names)))
-    taken: set[str] = set()
+    taken = set(map(str.casefold, reserved))
     chosen = []
     for names in options:
-        name = next((name for name in names if users[name.casefold()] == 1), None)
+        free = (name for name in names if name.casefold() not in taken)
+        name = next((name for name in free if users[name.casefold()] == 1), None)
         number = 0
         while name is None:
             numbered = f"{names[0]}-{(number := number + 1)}"
@@ -150,6 +151,7 @@ class Summary:
             "end": round(self._end, 6),
             "files": [
                 {"file": str(path), "start": round(time, 6), "start_frame": index + 1}
+                | {"path": None if path == STANDARD_INPUT else os.path.realpath(path)}
                 for path, time, index in source.parts
             ],
             "events": self.recorder and self.recorder.event_count,

@@ -96,7 +96,8 @@ def segment(
             "--join makes one recording, which runs here: leave out --scheduler."
         )
     paths = _find(inputs, join=join, workers=workers)
-    _check_save_model(scene, paths, join=join, overwrite=overwrite or workers.resume)
+    own_model = workers.resume and _was_saved_by_run_in(output, scene.save_model)
+    _check_save_model(scene, paths, join=join, overwrite=overwrite or own_model)
     is_batch = not join and (len(inputs) > 1 or paths != list(inputs))
     if workers.scheduler is not None:  # workers have working directories of their own
         paths, output = [path.absolute() for path in paths], output.absolute()
@@ -120,7 +121,8 @@ def segment(
         protected=[*paths, *scene.inputs()],
     )
     if is_batch or workers.scheduler is not None:
-        complete = _run_batch(Batch(job, paths, output, nested=is_batch), model, workers)
+        batch = Batch(job, paths, output, nested=is_batch, warn=_warn)
+        complete = _run_batch(batch, model, workers)
     else:
         summary = job.run(paths, output, _observer())
         _report(summary, output)
@@ -159,6 +161,16 @@ def _find(inputs: tuple[Path, ...], *, join: bool, workers: WorkerOptions) -> li
     return paths
 
 
+def _was_saved_by_run_in(output: Path, model: Path | None) -> bool:
+    from prost.recordings.folders import subfolders
+    from prost.recordings.origin import Origin
+
+    if model is None:
+        return False
+    origins = filter(None, map(Origin.read, [output, *subfolders(output)]))
+    return any(origin.options.get("save_model") == os.path.realpath(model) for origin in origins)
+
+
 def _check_save_model(
     scene: SceneOptions, paths: list[Path], *, join: bool, overwrite: bool
 ) -> None:
@@ -189,8 +201,7 @@ def _run_batch(batch: "Batch", model: ModelOptions, workers: WorkerOptions) -> b
                 _take(batch, position, outcome)
                 bar.update()
         unfinished = "interrupted"
-    if batch.has_index:
-        count = batch.write_index()
+    if batch.has_index and (count := batch.write_index()) is not None:
         say(f"{_counted(count, 'event')} in all: {batch.output / 'events.html'}")
     problems = [
         f"{path}: {status}"

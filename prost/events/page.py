@@ -31,6 +31,8 @@ class Footage:
     aspect: float = 16 / 9
     cuts: Sequence[float] = ()  # where a joined recording goes on in another file
     problems: Sequence[str] = field(default_factory=list)
+    # Events name their file as it was given, which may have been in another working directory.
+    paths: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
@@ -45,6 +47,7 @@ class Footage:
             summary["width"] / summary["height"],
             [file["start"] for file in files[1:]],
             [*summary["warnings"], *stopped, *filter(None, [summary["error"]])],
+            {file["file"]: file["path"] for file in files if file.get("path")},
         )
 
     def place(self, time: float) -> str:
@@ -71,10 +74,10 @@ def write_page(path: Path, title: str, recordings: Sequence[tuple[Footage, Event
         except ValueError:  # on another drive
             return target.absolute().as_uri()
 
-    def source_link(event: Mapping[str, Any]) -> str | None:
-        file = Path(event["file"])
-        if file.suffix.lower() not in _PLAYABLE:
+    def source_link(event: Mapping[str, Any], footage: Footage) -> str | None:
+        if Path(event["file"]).suffix.lower() not in _PLAYABLE:
             return None
+        file = Path(footage.paths.get(event["file"], event["file"]))
         return f"{link(file)}#t={max(0, event['file_time'] - 1):.1f}"
 
     page = render(

@@ -31,6 +31,19 @@ EVENT_COLUMNS = (
 )
 
 
+def event_columns(recording: Recording, *, dated: bool, located: bool) -> tuple[str, ...]:
+    # A camera runs for months, and must not fill the disk with pictures unasked.
+    has_pictures = recording.clips or (recording.events and not dated)
+    return (
+        *EVENT_COLUMNS,
+        *(("start_utc", "end_utc") if dated else ()),
+        *(("clip",) if recording.clips else ()),
+        "tracks",
+        *(("picture",) if has_pictures else ()),
+        *(("file", "file_time") if located else ()),
+    )
+
+
 class SceneRecorder:
     """A sink. Without a ``folder`` it writes nothing and only notifies.
 
@@ -70,16 +83,8 @@ class SceneRecorder:
         self._clips: ClipRecorder | None = None
         self._activity: ActivityTable | None = None
         self._tracks: TrackTable | None = None
-        # A camera runs for months, and must not fill the disk with pictures unasked.
-        self._keeps_pictures = recording.clips or (recording.events and clock is None)
-        self._columns = (
-            *EVENT_COLUMNS,
-            *(("start_utc", "end_utc") if clock else ()),
-            *(("clip",) if recording.clips else ()),
-            "tracks",
-            *(("picture",) if self._keeps_pictures else ()),
-            *(("file", "file_time") if locate else ()),
-        )
+        self._columns = event_columns(recording, dated=bool(clock), located=bool(locate))
+        self._keeps_pictures = "picture" in self._columns
         self._store = store or (Store(folder, follow=clock is not None) if folder else None)
         with ExitStack() as self._closing:
             if self._store is not None:

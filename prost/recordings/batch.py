@@ -4,7 +4,7 @@ import dataclasses
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,15 +13,18 @@ from typing import Any
 from prost import __version__, runners
 from prost.errors import OutputError, ProstError
 from prost.events.lines import LineFile
+from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
-from prost.events.recorder import EVENT_COLUMNS
+from prost.events.recorder import event_columns
 from prost.output_folder import check_folder, claim_folder, is_claimed_with, permit
+from prost.recordings.folders import choose_folders, subfolders
 from prost.recordings.job import Job, Observer, read_summary
-from prost.run_files import FILES, folder_names
-from prost.safe_files import writing
+from prost.run_files import FILES
+from prost.safe_files import PARTIAL_SUFFIX
 from prost.threads import limit_threads, thread_limit
 
 INDEX_FILES = ("events.csv", "events.jsonl", PAGE)
+_INDEX_NAMES = (*INDEX_FILES, *(name + PARTIAL_SUFFIX for name in INDEX_FILES))
 _LINKS = ("clip", "picture")
 _PERMITS = ".prost-run-"
 _PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
@@ -72,10 +75,26 @@ class Task:
 class Batch:
     """Each of ``paths`` gets a folder of its own within ``output``, if it is ``nested``."""
 
-    def __init__(self, job: Job, paths: Sequence[Path], output: Path, *, nested: bool) -> None:
+    def __init__(
+        self,
+        job: Job,
+        paths: Sequence[Path],
+        output: Path,
+        *,
+        nested: bool,
+        warn: Callable[[str], object],
+    ) -> None:
         self.paths, self.output = paths, output
-        self.folders = [output / name for name in folder_names(paths)] if nested else [output]
-        self.has_index = nested and job.scene.recording.events
+        # An earlier index must follow the folders, also if this batch looks for no events.
+        self.has_index = nested and (
+            job.scene.recording.events or is_claimed_with(output, INDEX_FILES)
+        )
+        self.folders = [output]
+        if nested:
+            reserved = _INDEX_NAMES if self.has_index else ()
+            self.folders = choose_folders(
+                paths, output, reserved=reserved, resume=job.resume, warn=warn
+            )
         self.outcomes: dict[int, Outcome] = {}
         self.job = job
         # A folder can endanger only the inputs within it; checking all would take quadratic time.
@@ -130,15 +149,18 @@ class Batch:
                         outcome = Outcome(error=f"{path}: {runners.describe(outcome)}")
                     yield positions[number], outcome
 
-    def write_index(self) -> int:
-        """One table and one page of the events in all folders. Returns their number."""
-        listed = [self._listing(position) for position in range(len(self.paths))]
-        with writing(self.output):
-            others = set(self.output.iterdir()) - set(self.folders) if self.output.is_dir() else ()
-        for folder in sorted(others):  # of an earlier batch
+    def write_index(self) -> int | None:
+        """One table and one page of the events in all folders.
+
+        Returns their number, or None if no recording was searched for any: then there is no index.
+        """
+        listed = list(filter(None, map(self._listing, range(len(self.paths)))))
+        for folder in sorted({*subfolders(self.output)} - {*self.folders}):  # of an earlier batch
             if (summary := read_summary(folder)) and "events" in summary["written"]:
                 listed.append((Footage.of(summary, folder), read_events(folder)))
         self._claim_index()
+        if not listed:
+            return None
         rows = [
             event
             | {key: f"{footage.folder.name}/{event[key]}" for key in _LINKS if event.get(key)}
@@ -146,7 +168,9 @@ class Batch:
             for footage, events in listed
             for event in events
         ]
-        columns = list(dict.fromkeys(key for row in rows for key in row)) or list(EVENT_COLUMNS)
+        clips = self.job.scene.recording.clips or any("clip" in row for row in rows)
+        recording = Recording(events=True, clips=clips)
+        columns = [*event_columns(recording, dated=False, located=True), "folder"]
         with (
             closing(LineFile(self.output / "events.csv", follow=False)) as table,
             closing(LineFile(self.output / "events.jsonl", follow=False)) as records,
@@ -157,18 +181,25 @@ class Batch:
         write_page(self.output / PAGE, f"{len(listed)} recordings", listed)
         return len(rows)
 
-    def _listing(self, position: int) -> tuple[Footage, list[dict[str, Any]]]:
+    def _listing(self, position: int) -> tuple[Footage, list[dict[str, Any]]] | None:
         folder, outcome = self.folders[position], self.outcomes.get(position)
         if outcome is not None and outcome.summary is not None:
+            if "events" not in outcome.summary["written"]:
+                return None
             return Footage.of(outcome.summary, folder), read_events(folder)
         problem = outcome.error if outcome else "The run was interrupted before it was done."
         if (earlier := read_summary(folder)) and "events" in earlier["written"]:
             footage = Footage.of(earlier, folder)
             problems = [f"{problem} The events are those that its folder holds.", *footage.problems]
             return dataclasses.replace(footage, problems=problems), read_events(folder)
+        if not self.job.scene.recording.events:
+            return None
         return Footage(str(self.paths[position]), folder, problems=[problem or ""]), []
 
     def _claim_index(self, *, check_only: bool = False) -> None:
+        for path in (self.output / name for name in _INDEX_NAMES):
+            if os.path.isdir(path):  # noqa: PTH112, which never raises
+                raise OutputError(f"{path}: the list of all events needs this name. Rename it.")
         # An earlier index is made anew from the folders, so nothing is lost with it.
         overwrite = self.job.overwrite or is_claimed_with(self.output, INDEX_FILES)
         claim = check_folder if check_only else claim_folder

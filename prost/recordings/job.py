@@ -20,14 +20,14 @@ from prost.errors import InputError, OutputError, ProstError
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import SceneRecorder
 from prost.events.scene import SceneOptions
-from prost.output_folder import check_folder, claim_folder, is_claimed_with
+from prost.output_folder import check_folder, claim_folder
+from prost.recordings.origin import Origin, stamp_of
 from prost.recordings.scan import choose_scan
 from prost.run_files import FILES, SUMMARY, Summary, picture_sinks
 from prost.safe_files import write_json
 from prost.subtractor import BackgroundSubtractor
 from prost.video import open_source
 from prost.video.frames import Result
-from prost.video.inputs import files_of
 from prost.video.joined import Joined
 from prost.video.source import MAX_PEEKED_BYTES, STANDARD_INPUT, FileSource, Reading
 
@@ -68,11 +68,14 @@ class Job:
     def run(self, paths: Sequence[Path], folder: Path, observer: Observer) -> dict[str, Any]:
         """Segment the files of one recording, and return the summary. A kept one has ``kept``."""
         subtractor = self.make_subtractor()
-        fingerprint = self._fingerprint(paths, subtractor)
-        if self.resume and (earlier := _finished(folder, fingerprint)):
-            for warning in earlier["warnings"]:
-                observer.warn(warning)
-            return earlier | {"kept": True}
+        origin = Origin.of(paths, self._choices(subtractor))
+        fingerprint = self._fingerprint(origin)
+        if self.resume and (earlier := Origin.read(folder)):
+            _check_resumable(earlier, origin, paths, folder)
+            if kept := _finished(folder, fingerprint, observer):
+                if earlier.paths != origin.paths:
+                    _follow_move(kept, earlier, origin, folder)
+                return kept | {"kept": True}
         overwrite = self.may_overwrite(folder)
         reading = Reading(self.start, self.end, self.scene.recording.clips, observer.stop)
         with self._open(paths, reading) as source:
@@ -83,14 +86,14 @@ class Job:
             subtractor.warm_up()
             with observer.running():
                 claim_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
+                origin.write(folder)
                 summary = Summary(source, subtractor, LookAhead(subtractor, self.look_ahead))
                 extra = self._options() | {"fingerprint": fingerprint}
                 try:
                     self._segment(paths, source, subtractor, roi, folder, summary, observer)
                     self.scene.save(subtractor)
                     if self.scene.recording.events:
-                        footage = Footage.of(summary.record(), folder)
-                        write_page(folder / PAGE, footage.name, [(footage, read_events(folder))])
+                        _write_page(summary.record(), folder)
                 except ProstError as error:
                     summary.error = str(error)
                     with suppress(OutputError):  # the first error is the one to report
@@ -103,8 +106,8 @@ class Job:
         return record
 
     def may_overwrite(self, folder: Path) -> bool:
-        """Going on with a run replaces its own results, but not those of another command."""
-        return self.overwrite or (self.resume and is_claimed_with(folder, FILES))
+        """Going on with a run replaces no results of another command. ``run`` checks the rest."""
+        return self.overwrite or (self.resume and Origin.read(folder) is not None)
 
     def _open(self, paths: Sequence[Path], reading: Reading) -> FileSource:
         if self.join:
@@ -185,20 +188,29 @@ class Job:
             "scene": self.scene.summary(),
         }
 
-    def _fingerprint(self, paths: Sequence[Path], subtractor: BackgroundSubtractor) -> str:
+    def _choices(self, subtractor: BackgroundSubtractor) -> dict[str, Any]:
+        """All options that shape the results, the same from any working directory."""
+        scene = self.scene
+        choices = scene.summary() | {
+            "roi": list(map(_region, scene.roi)),
+            "exclude": list(map(_region, scene.exclude)),
+            "load_model": scene.load_model and os.path.realpath(scene.load_model),
+            "save_model": scene.save_model and os.path.realpath(scene.save_model),
+            "write": sorted(self.kinds),
+            "fps": self.frame_rate,
+            "look_ahead": self.look_ahead,
+            "join": self.join,
+            "start": self.start,
+            "end": self.end,
+            **dataclasses.asdict(subtractor.settings),
+        }
+        return dict(json.loads(json.dumps(choices)))  # as they are read back
+
+    def _fingerprint(self, origin: Origin) -> str:
         """Changes with the options, and with any input, by its size and time."""
-        scene = self.scene.absolute()
-        options = [self.kinds, scene.summary(), self.frame_rate, self.look_ahead, self.join]
-        model = [dataclasses.asdict(subtractor.settings), __version__]
-        digest = hashlib.sha256(json.dumps([options, model, self.start, self.end]).encode())
-        for given in (*paths, *scene.inputs()):
-            with suppress(OSError, ValueError):  # a polygon, or a file that opening will report
-                for path in files_of(given):
-                    status = path.stat()
-                    digest.update(
-                        os.fsencode(f"{path.name} {status.st_size} {status.st_mtime_ns}\n")
-                    )
-        return digest.hexdigest()
+        model = self.scene.load_model and stamp_of([self.scene.load_model])
+        facts = [origin.options, origin.stamp, model, __version__]
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:
@@ -210,7 +222,61 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
     return None
 
 
-def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
-    summary = read_summary(folder) or {}
-    done = summary.get("status") in ("complete", "damaged")
-    return summary if done and summary["fingerprint"] == fingerprint else None
+def _region(given: str) -> str:
+    """A file by its content, and a polygon as it is."""
+    with suppress(OSError, ValueError):
+        if Path(given).is_file():
+            with Path(given).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return given
+
+
+def _check_resumable(earlier: Origin, now: Origin, paths: Sequence[Path], folder: Path) -> None:
+    """Raise unless doing it again would bring back all that the folder holds."""
+    remedy = "another folder, or replace them with --overwrite instead of --resume."
+    if not earlier.is_within(paths):
+        if not os.path.exists(paths[0]):  # noqa: PTH110, which never raises
+            open_source(paths[0]).close()  # for its error
+        cause = f"another recording, {earlier.paths[0]}"
+        if earlier.paths[0] == now.paths[0]:
+            cause = f"{paths[0]} from before the recording was changed"
+        raise OutputError(f"{folder}: holds the results of {cause}. Choose {remedy}")
+    # Another version may know other options.
+    if other := [
+        key for key, value in now.options.items() if earlier.options.get(key, value) != value
+    ]:
+        raise OutputError(
+            f"{folder}: its results were made with other options: {', '.join(other)}. "
+            f"Give the same ones, choose {remedy}"
+        )
+
+
+def _finished(folder: Path, fingerprint: str, observer: Observer) -> dict[str, Any] | None:
+    """The summary of results that can be kept."""
+    summary = read_summary(folder)
+    if summary is None or summary["status"] not in ("complete", "damaged"):
+        return None
+    if summary["fingerprint"] != fingerprint:
+        observer.warn(
+            f"{folder}: the recording's size or time, the loaded model or the version of prost "
+            "has changed, so its results are made again."
+        )
+        return None
+    for warning in summary["warnings"]:
+        observer.warn(warning)
+    return summary
+
+
+def _follow_move(summary: dict[str, Any], earlier: Origin, now: Origin, folder: Path) -> None:
+    moved = dict(zip(earlier.paths, now.paths, strict=False))
+    for file in summary["files"]:
+        file["path"] = moved.get(file["path"], file["path"])
+    write_json(folder / SUMMARY, summary)
+    if "events" in summary["written"]:
+        _write_page(summary, folder)
+    now.write(folder)
+
+
+def _write_page(summary: dict[str, Any], folder: Path) -> None:
+    footage = Footage.of(summary, folder)
+    write_page(folder / PAGE, footage.name, [(footage, read_events(folder))])

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 from contextlib import ExitStack
@@ -14,8 +15,10 @@ from urllib.parse import unquote
 
 import cv2
 import pytest
+from click.testing import CliRunner
 
 from prost import runners
+from prost.cli import main
 from prost.events.options import Recording
 from prost.recordings.batch import Task
 from prost.recordings.scan import choose_scan
@@ -174,12 +177,117 @@ def test_one_table_for_all_files_and_resume_redoes_only_what_it_must(cameras, vi
     ]
     assert len(kept) == 1 and "west" in kept[0]
     assert_lists_the_cameras()
-    assert (
-        "Kept"
-        not in segment(
-            "in/quiet.mp4", "-o", "out/quiet", *EVENTS, "--resume", "--max-gap", 3
-        ).stdout
-    )
+
+
+RESUME = (*EVENTS, "--clips", "--resume")
+
+
+def listed():
+    return [(event["folder"], Path("out", event["clip"]).is_file()) for event in events()]
+
+
+def sources(page="out/events.html"):
+    links = [each["href"] for tag, each in elements(page) if each.get("class") == "play"]
+    return [Path(page).parent.joinpath(link.partition("#")[0]).resolve() for link in links]
+
+
+@pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.parametrize("second", ["in/tue/cam.mp4", "in/mon/cam.mp4"])
+def test_resume_keeps_the_results_of_a_namesake_that_is_gone(visit, second, killed):
+    Path("in").mkdir()
+    first = record("in/mon/cam.mp4", visit)
+    segment("in", "-o", "out", *RESUME)
+    if killed:
+        Path("out/cam/summary.json").unlink()
+    first.unlink()
+    record(second, visit[:10])
+    assert ("has changed" in segment("in", "-o", "out", *RESUME).stderr) == (Path(second) == first)
+    assert Path("out/cam/clips/event000001.mp4").is_file()
+    assert listed() == ([] if killed else [("cam", True)])
+    again = segment("in", "-o", "out", *RESUME)
+    assert f"Kept the finished results in {Path('out', Path(second).parent.name)}" in again.stdout
+    assert again.stderr == ""
+
+
+@pytest.mark.parametrize("second", ["b/cam.mp4", "a/cam.mp4"])
+def test_resume_refuses_the_one_folder_to_another_recording(visit, second):
+    segment(record("a/cam.mp4", visit), "-o", "out", *RESUME)
+    errors = segment(record(second, visit[:10]), "-o", "out", *RESUME, status=1).stderr
+    assert "holds the results of" in errors
+    assert "no such file" in segment("typo.mp4", "-o", "out", *RESUME, status=1).stderr
+    assert Path("out", events()[0]["clip"]).is_file()
+
+
+def test_a_recording_keeps_its_folder_when_a_namesake_arrives(visit):
+    Path("in/day2").mkdir(parents=True)
+    first = record("in/day1/cam.mp4", visit)
+    segment("in", "-o", "out", *RESUME)
+    shutil.copy2(first, "in/day2")
+    assert segment("in", "-o", "out", *RESUME).stdout.count("Kept") == 1
+    assert listed() == [("cam", True), ("day2-cam", True)]
+    segment("in", "-o", "out", *EVENTS, "--clips", "--overwrite")
+    assert listed() == [("cam", True), ("day2-cam", True)]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_resume_refuses_other_options(cameras, jobs):
+    segment("in", "-o", "out", *RESUME)
+    errors = segment("in", "-o", "out", *EVENTS, "--resume", "--jobs", jobs, status=1).stderr
+    assert errors.count("other options: clips.") == 3
+    assert listed() == [("east", True), ("west", True)]
+
+
+def test_resume_replaces_no_model_of_another_run(visit):
+    options = record("a.mp4", visit[:10]), *EVENTS, "--save-model", "model.npz", "--resume"
+    segment(*options, "-o", "out")
+    assert "Kept" in segment(*options, "-o", "out").stdout
+    assert "model.npz: exists" in segment(*options, "-o", "new", status=1).stderr
+
+
+def test_resume_redoes_a_recording_that_has_grown(visit):
+    whole = record("in/1.ts", visit).read_bytes()
+    Path("in/1.ts").write_bytes(whole[: len(whole) // 376 * 188])
+    options = "in", "--join", "-o", "out", *RESUME
+    CliRunner().invoke(main, ["segment", *options])  # the cut may count as damage
+    assert summary()["frames"] < 60
+    Path("in/1.ts").write_bytes(whole)
+    assert "made again" in segment(*options).stderr
+    record("in/2.ts", visit[:10])
+    segment(*options)
+    Path("in/1.ts").unlink()
+    segment(*options, status=1)
+    assert summary()["frames"] == 70
+
+
+def test_links_hold_from_another_directory_and_after_a_move(visit, monkeypatch, tmp_path):
+    video = record("in/cam.mp4", visit).resolve()
+    Path("region.json").write_text("[[0, 0], [1, 0], [1, 1], [0, 1]]")
+    segment("in", "-o", "out", *EVENTS, "--roi", "region.json")
+    monkeypatch.chdir("in")
+    result = segment(".", "-o", "../out", *EVENTS, "--roi", "../region.json", "--resume")
+    monkeypatch.chdir(tmp_path)
+    assert "Kept" in result.stdout and sources() == [video]
+    Path("in").rename("old")
+    assert "Kept" in segment("old", "-o", "out", *EVENTS, "--roi", "region.json", "--resume").stdout
+    assert sources() == sources("out/cam/events.html") == [Path("old/cam.mp4").resolve()]
+
+
+def test_the_index_follows_folders_that_lose_their_events(cameras):
+    segment("in", "-o", "out", *EVENTS, "--clips")
+    segment("in/east.mp4", "in/quiet.mp4", "-o", "out", "--write", "none", "--overwrite")
+    assert listed() == [("west", True)]
+    segment("in", "-o", "out", "--write", "none", "--overwrite")
+    assert names() == ["east", "quiet", "west"]
+
+
+def test_an_empty_index_has_its_name_and_all_columns(visit):
+    record("in/events.csv.mp4", visit[:3])
+    segment("in", "-o", "out", *EVENTS)
+    header = Path("out/in-events.csv/events.csv").read_text().strip()
+    assert Path("out/events.csv").read_text().strip() == f"{header},folder"
+    segment("in", "-o", "plain", "--write", "none")
+    assert "Rename it" in segment("in", "-o", "plain", *EVENTS, "--overwrite", status=1).stderr
+    assert names("plain/events.csv") == ["summary.json"]
 
 
 def test_folders_that_the_search_leaves_out_are_named(visit):
