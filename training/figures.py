@@ -197,6 +197,8 @@ def poses(
         tint = (colours[1] + 0.1) / (colours[1].mean() + 0.1) * random.uniform(0.4, 1.3)
         paints[random.choice([0, 1, 1])] = photograph(random, shape) * tint
     if flat:
+        if random.random() < 0.25:  # only a little lighter than the ground
+            colours[1] = (ground + spread(random, 0.04, 0.15)).astype("f")
         paints[:] = np.array(colours)[:, None, None].clip(0, 1)
     pictures, shadow = [], None
 

@@ -59,6 +59,8 @@ def sample_scene(seed: list[int], weights: list[np.ndarray]) -> Samples:
         "rank": int(random.choice([4, 6])),
     }
     changes["noise_floor"] = random.choice([0.008, 0.015], p=[0.85, 0.15])  # as version 1 had
+    if scene.stage.bare and random.random() < 0.3:
+        changes["sensitivity"] = random.uniform(0.5, 0.95)
     if random.random() < 0.4:  # some ghosts stay, so that there are enough to learn from
         changes["ghost_frames"] = 40
     settings = load_settings("default", changes)

@@ -83,7 +83,7 @@ class Camera:
 
 class Scene:
     def __init__(self, random: Generator, frames: int) -> None:
-        self.random, self.time, bare = random, -1, random.random() < 0.1
+        self.random, self.time, bare = random, -1, random.random() < 0.13
         vivid, size = spread(random, 0.55, 1.3), random.choice(4, p=[0.26, 0.32, 0.31, 0.11])
         height = spread(random, *HEIGHTS[size : size + 2])
         if size == 0 and random.random() < 0.35:  # far off in a large frame
@@ -120,10 +120,10 @@ class Scene:
             * (random.random() < 0.75 + 0.15 * traffic - 0.65 * afloat),
             sun=(
                 random.normal(0, random.choice([0.7, 0.7, 0.7, 1.8])),
-                random.choice([-1, 1]) * random.uniform(0.1, 0.6),
+                random.choice([-1, 1]) * random.uniform(0.1, 0.6 + 0.5 * bare),
             ),
             softness=0 if bare else spread(random, 0.005, 0.025 if sunny else 0.09),
-            wall=random.random() < (0.6 if bare else 0.25),
+            wall=random.random() < (0.4 if bare else 0.25),
             shutter=0 if bare else random.choice([0, random.random()]),
             gloss=random.uniform(0.1, 0.35) if random.random() < 0.12 else 0,
             bare=bare,

@@ -123,6 +123,18 @@ def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     return trouble
 
 
+def glitter(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """It is new in every frame, as sun on ripples, an aspen or a screen is, and may set in late."""
+    size, begins = spread(random, 1.5, 5), random.integers(-30, 30)
+    depth = spread(random, 0.04, 0.22) * np.exp(random.normal(0, 0.25 * vivid, 3)).astype("f")
+    depth = depth * coloured(where)
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        return picture + (time > begins) * depth * coloured(waves(random, where.shape, size))
+
+    return trouble
+
+
 def surf(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Breakers run up a beach: bands as wide as the picture, with a dark foot and foam behind."""
     shape, period = where.shape, spread(random, 25, 110)
@@ -236,7 +248,7 @@ def rain(random: Generator, shape: Any) -> Trouble:
 
 
 # Each with the share of the scenes that have it
-MOTIONS = (cloth, 0.07), (water, 0.18), (surf, 0.06), (leaves, 0.2), (tufts, 0.09)
+MOTIONS = (cloth, 0.07), (water, 0.18), (glitter, 0.02), (surf, 0.06), (leaves, 0.2), (tufts, 0.09)
 LIGHT = (
     (clouds, 0.14),
     (beam, 0.09),

@@ -118,7 +118,7 @@ def tune(
         rate=weight * rate,
         unrest_rate=weight * UNREST_RATE * min(8, max(min(pace, 3), 40 / age)),
         pace=pace,
-        ghost_wait=float(max(ghost_wait, min(settings.ghost_frames, 2))),  # two show it is still
+        ghost_wait=float(max(ghost_wait, 1)),
         patience=min(PATIENCE * max(1, pace / 3), pace * age / 2),
         hold=pace * max(hold, 1.0),
         detail_row=float(age % DETAIL_EVERY * (age > 1)),

@@ -39,9 +39,9 @@ class Case(NamedTuple):
     steps: tuple[str, ...]
 
 
-def clutter(**options):
+def clutter(*arguments, **options):
     """Biases are nudged so that no output of the network is within rounding of its threshold."""
-    case = _clutter(**options)._replace(weights=weights())
+    case = _clutter(*arguments, **options)._replace(weights=weights())
     if "decide" not in case.steps:
         return case
     backend = TorchBackend("cpu")

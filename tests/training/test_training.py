@@ -29,10 +29,10 @@ def test_a_scene_repeats_and_its_truth_fits_its_frames(seed):
 
 def test_the_shipped_weights_beat_untrained_ones_on_new_scenes_and_a_step_lowers_the_loss():
     shipped = weights.shipped_weights()
-    parts = [sample_scene([99, scene], shipped) for scene in range(3)]
+    parts = [sample_scene([99, scene], shipped) for scene in range(8)]
     batch = train.Samples(*map(np.concatenate, zip(*parts, strict=True)))
     assert batch.inputs.shape[1:] == (*SHAPE, INPUTS) and batch.objects.any()
-    assert 3 * SAMPLES <= len(batch.inputs) <= 3 * (SAMPLES + MISTAKES)
+    assert 8 * SAMPLES <= len(batch.inputs) <= 8 * (SAMPLES + MISTAKES)
     torch.manual_seed(0)
     fresh = [matrix.requires_grad_() for matrix in train.first_weights()]
     before = train.loss(fresh, batch, False)
