@@ -210,13 +210,15 @@ def test_a_person_20_pixels_tall_is_found_at_1080p(preset, least):
 
 @pytest.mark.parametrize("size", [(240, 320), (483, 641), (720, 1280)])
 def test_accurate_has_better_outlines_than_default(size):
-    """A patterned object, whose rim is not of the colour of the cell beside it."""
+    """A patterned star. Of a smooth shape, `default` leaves next to nothing to mend."""
     backdrop, unit = texture(0, *size, grain=size[0] / 200), size[0] / 240
     coat = (2 * texture(5, *size, grain=0.6 * unit) - 150) * np.float32([0.5, 0.6, 1.3])
 
     def scene(time):
         inside, x = np.zeros(size, np.uint8), round(unit * (7 * time - 80))
-        cv2.ellipse(inside, ((x, 120 * unit), (50 * unit, 110 * unit), 9 * time), 1, -1)
+        angles, radii = np.arange(24) * np.pi / 12 + time / 9, unit * np.tile([55, 22], 12)
+        corners = x + radii * np.cos(angles), 120 * unit + radii * np.sin(angles)
+        cv2.fillPoly(inside, [np.column_stack(corners).astype(np.int32)], 1)
         return np.where(inside[..., None], np.roll(coat, x, 1), backdrop), inside > 0
 
     default, accurate = (run(scene, 28, preset=preset) for preset in ("default", "accurate"))

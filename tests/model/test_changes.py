@@ -50,7 +50,7 @@ def test_a_lasting_cover_is_learned_and_the_room_known_again_behind_it():
     assert (found[-1] != bag).mean() < 0.005
 
 
-@pytest.mark.parametrize("light", [0.02, SPOT], ids=["dark", "spot"])
+@pytest.mark.parametrize("light", [0.02, SPOT**2], ids=["dark", "spot"])
 def test_whoever_came_in_other_light_is_seen_when_the_first_returns(light):
     def scene(time):
         inside = box(70, 50) & (time >= 100)
