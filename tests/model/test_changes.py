@@ -50,14 +50,22 @@ def test_a_lasting_cover_is_learned_and_the_room_known_again_behind_it():
     assert (found[-1] != bag).mean() < 0.005
 
 
-@pytest.mark.parametrize("light", [0.02, SPOT**2], ids=["dark", "spot"])
-def test_whoever_came_in_other_light_is_seen_when_the_first_returns(light):
+@pytest.mark.parametrize(
+    ("light", "changes"),
+    [
+        pytest.param(0.02, [40, 100], id="dark"),
+        pytest.param(SPOT * np.float32([0.6, 1, 1.2]), [40, 100], id="warm spot"),
+        # What lies around it passes for a shadow, whose end is no change of the scene.
+        pytest.param(SPOT, [40], id="white spot"),
+    ],
+)
+def test_whoever_came_in_other_light_is_seen_when_the_first_returns(light, changes):
     def scene(time):
         inside = box(70, 50) & (time >= 100)
         return painted(ROOM * (light if 40 <= time < 100 else 1), inside), inside
 
     result = run(scene, 115)
-    assert result.changes == [40, 100]
+    assert result.changes == changes
     assert result.f_measure(101) > 0.9
 
 
