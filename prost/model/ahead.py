@@ -20,7 +20,7 @@ from prost_kernels.constants import CONFIRMED
 LEAST_FRAMES = 8  # for each direction of the subspace, and for a cell's own noise to count in half
 SAMPLE_CELLS = 600  # on which GRPCA finds the coordinates
 NOISE = 0.01  # x contrast: that of a good camera
-STRAY = 3  # x a place's usual distance from the background: further off is an object
+STRAY = 4  # x a place's usual distance from the background: further off is an object
 VISITS = 4  # a view that takes turns with the background this often is part of it
 MOST_VALUES = 2**23  # cells x frames: a fine grid gets fewer frames, which bounds the memory
 UNREST = 0.75  # x the standard deviation, as in a model that has run for long
