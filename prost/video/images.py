@@ -2,6 +2,7 @@
 
 import io
 import mmap
+import os
 import re
 import struct
 from collections.abc import Generator, Sequence
@@ -67,6 +68,16 @@ def list_folder(folder: Path) -> list[Path]:
         return sorted((path for path in folder.iterdir() if path.name[0] != "."), key=natural_order)
     except OSError as error:
         raise cannot_read(folder, error) from error
+
+
+def list_subfolders(folder: Path) -> list[Path]:
+    """The folders of ``list_folder``, without sorting or looking up 100,000 frames beside them."""
+    try:
+        with os.scandir(folder) as entries:
+            names = [entry.name for entry in entries if entry.name[0] != "." and entry.is_dir()]
+    except OSError as error:
+        raise cannot_read(folder, error) from error
+    return sorted((folder / name for name in names), key=natural_order)
 
 
 def list_files(folder: Path, suffixes: frozenset[str] = IMAGE_SUFFIXES) -> list[Path]:

@@ -11,7 +11,7 @@ from prost.video.images import (
     ImageStack,
     is_stack,
     list_files,
-    list_folder,
+    list_subfolders,
 )
 from prost.video.source import STANDARD_INPUT, WHOLE, FileSource, Reading, cannot_read
 
@@ -95,7 +95,7 @@ def _search(folder: Path, results: set[Path], depth: int, left_out: list[Path]) 
     stems = {video.stem for video in videos}
     frames = [image for image in images if image.stem not in stems and _is_numbered(image)]
     own = [folder] if len(frames) > len(videos) else videos
-    subfolders = list(filter(Path.is_dir, list_folder(folder)))
+    subfolders = list_subfolders(folder)
     if depth and not own:
         return [path for each in subfolders for path in _below(each, results, depth, left_out)]
     left_out += [each for each in subfolders if _may_hold_inputs(each, results, depth)]
