@@ -96,7 +96,12 @@ def _missing_for_cuda() -> str | None:
     if find_spec("torch") is None:
         return _NO_TORCH
     if find_spec("triton") is None:
-        return "Triton is not installed; install it with `pip install triton`"
+        if sys.platform == "win32":  # the package `triton` has no build for it
+            return "Triton is not installed; install it with `pip install triton-windows`"
+        return (
+            "Triton is not installed; install it with `pip install triton`, and a C compiler "
+            "and Python's headers (on Debian, gcc and python3-dev)"
+        )
     return _missing_gpu()
 
 
