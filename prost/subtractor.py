@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Iterable
 from itertools import chain
 from pathlib import Path
@@ -12,25 +13,29 @@ import numpy as np
 
 from prost.backends import choose_backend, fastest_backend
 from prost.backends.interface import Backend
-from prost.errors import InputError, ProstError, SettingsError
+from prost.errors import BackendError, InputError, ProstError, SettingsError
 from prost.model.background import Model
 from prost.model.images import checked_image, checked_known
-from prost.model.saving import load_model, save_model
+from prost.model.last_frame import FrameDetails
+from prost.model.saving import load_model, packed, save_model, unpacked
+from prost.mog2_names import Mog2Names, translated
 from prost.settings import Settings
 from prost.settings_files import load_settings
 
 # These shape what has been learned, so they cannot change under a running model.
 _STRUCTURE = ("method", "working_pixels", "largest_cell", "rank", "seed", "batch_frames", "views")
+_LATEST = 1e11  # seconds; a later time is since 1970 in a smaller unit
 
 
-class BackgroundSubtractor:
+class BackgroundSubtractor(Mog2Names):
     """A drop-in for OpenCV's background subtractors. Use one for each camera and thread.
 
     Args:
         preset: "default", "fast", "accurate" or "thesis".
         backend: "auto", "cpu", "cuda" or "torch".
         device: A PyTorch device, for the last two.
-        **settings: On top of the preset, such as ``sensitivity=0.6``.
+        **settings: On top of the preset, such as ``sensitivity=0.6``. MOG2's ``history``,
+            ``varThreshold`` and ``detectShadows`` are mapped to the nearest.
     """
 
     def __init__(
@@ -42,7 +47,7 @@ class BackgroundSubtractor:
         **settings: Any,
     ) -> None:
         base = preset if isinstance(preset, Settings) else load_settings(preset)
-        self._settings = base.replace(**settings)
+        self._settings = base.replace(**translated(settings))
         self._backend = choose_backend(backend, device)
         self._automatic = backend == "auto"
         self._model: Model | None = None
@@ -92,8 +97,7 @@ class BackgroundSubtractor:
             knownForegroundMask, fgmask, learningRate = fgmask, learningRate, (*last, -1)[0]
         image = checked_image(image)
         known = checked_known(knownForegroundMask, tuple(image.shape))
-        if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
-            raise InputError(f"A frame's time must be a number of seconds, not {time!r}.")
+        seconds = _seconds(time)
         if not (isinstance(learningRate, numbers.Real) and float(learningRate) <= 1):
             raise SettingsError(f"learningRate must be a number up to 1, not {learningRate!r}.")
         model, shape = self._model or self._new_model(image), _shape(image)
@@ -102,13 +106,21 @@ class BackgroundSubtractor:
                 f"The frame has shape {shape}, but the model is for {model.frame_shape}. "
                 "Convert the frame, or call reset()."
             )
-        seconds = None if time is None else float(time)
         mask, self._scene_changed = model.apply(image, float(learningRate), seconds, known)
         self._model = model
         if type(fgmask) is type(mask) and (fgmask.shape, fgmask.dtype) == (mask.shape, mask.dtype):
             fgmask[...] = mask
             return fgmask
         return mask
+
+    def probability(self) -> np.ndarray:
+        """The last frame's probability of foreground: (height, width) float32, from 0 to 1.
+
+        It is over 0.5 exactly where the mask is 255.
+        """
+        if self._model is None or self._model.last.mask is None:
+            raise ProstError("There is no probability before a frame. Call apply() first.")
+        return self._model.last.at_full_size(self._model.details().probability)
 
     def getBackgroundImage(self) -> np.ndarray:
         """The background of the last frame learned from, in that frame's size and type."""
@@ -125,7 +137,7 @@ class BackgroundSubtractor:
 
     def configure(self, **settings: Any) -> None:
         """Change settings, and keep what has been learned."""
-        changed = self._settings.replace(**settings)
+        changed = self._settings.replace(**translated(settings))
         if self._model is not None:
             for name in _STRUCTURE:
                 if getattr(changed, name) != getattr(self._settings, name):
@@ -196,6 +208,22 @@ class BackgroundSubtractor:
                 _, subtractor._model = load_model(Path(path), subtractor._backend)
         return subtractor
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For `copy` and `pickle`. The kernels' arrays share memory, which those would not keep."""
+        device = getattr(self._backend, "device", None)
+        backend = self.backend, device and str(device)
+        return vars(self) | {"_backend": backend, "_model": packed(self._settings, self._model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        try:
+            self._backend = choose_backend(*state["_backend"])
+        except BackendError:
+            if not self._automatic:
+                raise
+            self._backend = choose_backend("auto")  # unpickled on a machine without that GPU
+        self._model = unpacked(state["_model"], self._backend)[1]
+
     def _new_model(self, image: Any) -> Model:
         if self._model is None and self._automatic:
             self._settle_backend(_shape(image), on_gpu=getattr(image, "is_cuda", False))
@@ -211,6 +239,24 @@ class BackgroundSubtractor:
         self._backend = (
             choose_backend("auto") if on_gpu else fastest_backend(shape, settings, start)
         )
+
+
+def frame_details(subtractor: BackgroundSubtractor) -> FrameDetails:
+    """For the stages that follow `apply`. It is not public."""
+    assert subtractor._model is not None
+    return subtractor._model.details()
+
+
+def _seconds(time: Any) -> float | None:
+    if time is None:
+        return None
+    if not (isinstance(time, numbers.Real) and math.isfinite(time)):
+        raise InputError(f"A frame's time must be a number of seconds, not {time!r}.")
+    if abs(float(time)) < _LATEST:
+        return float(time)
+    message = "The frames' times are too large to be seconds, so waits count frames. Give seconds."
+    warnings.warn(message, stacklevel=3)
+    return None
 
 
 def _shape(image: Any) -> tuple[int, ...]:

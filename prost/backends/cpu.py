@@ -27,6 +27,7 @@ class CpuStages:
     def __init__(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> None:
         self._work = make_scratch(grid.rows, grid.columns, grid.factor, rank, runs, views)
         self.frame, self._hinted = self._work.frame, True
+        self.probability = self._work.chance
 
     def shrink(self, image: Array, levels: Levels) -> None:
         self._tensor = None if isinstance(image, np.ndarray) else image

@@ -102,6 +102,7 @@ class CudaStages:
             "finish": [over(1, subspace.conclude), over(pixels, resample.enlarge)],
         }
         self._replays: dict[tuple[str, ...], Launch] = {}
+        self.probability = work.drawn
 
     @property
     def frame(self) -> Tensor:

@@ -67,6 +67,10 @@ class Stages(Protocol):
     def frame(self) -> Array:
         """(3, cells): the shrunk image."""
 
+    @property
+    def probability(self) -> Array:
+        """Of foreground in each cell, from which the last mask was drawn."""
+
     def shrink(self, image: Array, levels: Levels) -> None:
         """Take a (height, width, 1, 3 or 4) image of uint8, uint16 or float32."""
 

@@ -16,6 +16,7 @@ from prost.model.changes import SETTLING, Change, Watch, covered_cells, take_lig
 from prost.model.clock import Clock
 from prost.model.ghosts import take_ghosts
 from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
+from prost.model.last_frame import FrameDetails, LastFrame
 from prost.model.memory import Memory, View
 from prost.model.outlines import Refiner
 from prost.model.schedule import Look, tune
@@ -54,6 +55,7 @@ class Model:
         self.levels: Levels | None = None
         self.look, self.watch, self.clock = Look(), Watch(), Clock()
         self.camera, self.probe, self.memory = Camera.facing(self.grid), Probe(), Memory()
+        self.last = LastFrame(self.grid)
 
     def apply(
         self,
@@ -74,15 +76,20 @@ class Model:
                 self.memory = Memory()
             learning_rate = -1
         mask, report = self._see(image, learning_rate, known)
-        change, changed = Change.NONE, False
+        change, changed, self.last.emptied = Change.NONE, False, False
         if learning_rate and self.settings.method == "adaptive":
             change, changed = self._judge(report)
         if change is not Change.NONE and self._recall(image, change):
             mask = self._see(image, learning_rate, known)[0]
         elif change in (Change.UPSET, Change.LOST):
-            mask[...] = 0
+            mask[...], self.last.emptied = 0, True
             self.age = 0 if change is Change.LOST else self.age
-        return mask if known is None else with_known(mask, known), changed
+        mask = mask if known is None else with_known(mask, known)
+        self.last.keep(mask, known)
+        return mask, changed
+
+    def details(self) -> FrameDetails:
+        return self.last.details(self.backend.download(self.stages.probability))
 
     @property
     def scale(self) -> Levels:
@@ -110,9 +117,11 @@ class Model:
             camera, probe = copy.copy(camera), copy.copy(probe)
         self.stages.shrink(image, self.scale)
         if not self._follow(camera, probe, image):
+            self.last.transform = None
             hints = None if known is None else known_cells(known, grid)
             return self._segment(image, learning_rate, hints)
         move = camera.recentre() if learning_rate else None
+        self.last.transform, self.last.step = camera.transform, camera.step
         calm = camera.compare(cells.get("frame"))
         seen = reached(camera.transform, camera.hidden.shape)
         warped = camera.to_model(on_host(image), grid.factor)

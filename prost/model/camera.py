@@ -12,6 +12,7 @@ from prost.model.camera_fit import (
     SURE,
     Landmarks,
     distance,
+    in_pixels,
     inv,
     moved,
     relief,
@@ -135,15 +136,10 @@ class Camera:
 
     def to_model(self, image: np.ndarray, factor: int) -> np.ndarray:
         how = cv2.INTER_LINEAR if factor < 4 else cv2.INTER_NEAREST  # large cells average enough
-        return warp(image, _in_pixels(self.transform, factor), how).reshape(image.shape)
+        return warp(image, in_pixels(self.transform, factor), how).reshape(image.shape)
 
     def to_frame(self, plane: np.ndarray, factor: int) -> np.ndarray:
-        return warp(plane, _in_pixels(inv(self.transform), factor), cv2.INTER_NEAREST)
-
-
-def _in_pixels(transform: np.ndarray, factor: int) -> np.ndarray:
-    cells = np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
-    return cells @ transform @ inv(cells)
+        return warp(plane, in_pixels(inv(self.transform), factor), cv2.INTER_NEAREST)
 
 
 def _edges(grey: np.ndarray) -> np.ndarray:

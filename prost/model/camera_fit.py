@@ -29,6 +29,11 @@ def inv(transform: np.ndarray) -> np.ndarray:
     return cv2.invert(transform)[1]  # a tenth of NumPy's time
 
 
+def in_pixels(transform: np.ndarray, factor: int) -> np.ndarray:
+    cells = np.array([[factor, 0, (factor - 1) / 2], [0, factor, (factor - 1) / 2], [0, 0, 1]])
+    return cells @ transform @ inv(cells)
+
+
 def moved(transform: np.ndarray, points: np.ndarray) -> np.ndarray:
     return cv2.perspectiveTransform(points[None], transform)[0]
 

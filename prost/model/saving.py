@@ -34,6 +34,12 @@ MAX_HEADER_BYTES = 2**16
 
 
 def save_model(path: Path, settings: Settings, model: Model | None) -> None:
+    content = packed(settings, model)  # first: on a full disk, NumPy 1 would leave its archive open
+    with atomic_write(path, durable=True) as file:
+        file.write(content)
+
+
+def packed(settings: Settings, model: Model | None) -> bytes:
     """``model`` is None before the first frame, when there are only settings to keep."""
     header: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     header["settings"] = dataclasses.asdict(settings)
@@ -55,10 +61,14 @@ def save_model(path: Path, settings: Settings, model: Model | None) -> None:
             arrays |= {f"{part}_{name}": value for name, value in fields.items()}
         views = model.memory.views
         arrays |= {"views": [view.planes for view in views], "poses": [view.pose for view in views]}
-    content = io.BytesIO()  # on a full disk, NumPy 1 would leave its archive open
+    content = io.BytesIO()
     np.savez(content, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
-    with atomic_write(path, durable=True) as file:
-        file.write(content.getbuffer())
+    return content.getvalue()
+
+
+def unpacked(content: bytes, backend: Backend) -> tuple[Settings, Model | None]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return _restore(archive, backend)
 
 
 def load_model(path: Path, backend: Backend) -> tuple[Settings, Model | None]:
@@ -119,7 +129,8 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
     model.look = Look(**{name: _number(stored["look"][name]) for name in vars(model.look)})
     if not old:
         last, interval = (stored["clock"][name] for name in ("last", "interval"))
-        model.clock = Clock(last and _number(last), interval and _number(interval, 1e-9))
+        last = last and _number(last, -math.inf, math.inf)
+        model.clock = Clock(last, interval and _number(interval, 1e-9))
         _restore_camera(archive, model, int(_number(stored["views"], 0)))
     return settings, model
 
@@ -180,7 +191,7 @@ def _array(
     return values.reshape(found, order="F" if fortran else "C").astype(dtype, order="C")
 
 
-def _number(value: Any, least: float = -1e15) -> float:
-    if not least <= value <= 1e15:
+def _number(value: Any, least: float = -1e15, most: float = 1e15) -> float:
+    if not least <= value <= most:
         raise ValueError(f"the number {value} is out of range")
     return float(value)

@@ -110,6 +110,7 @@ class TorchStages:
                 shadows = k.SHADOW * geometry.enlarge(shadow, *scene, tuning._replace(snap=0))
             else:
                 chance = torch.maximum(chance, shadow)
+        self.probability = chance
         mask = torch.where(geometry.enlarge(chance, *scene, tuning), 255, shadows).byte()
         if tuning.snap and tuning.rate:
             geometry.renew_detail(*scene, tuning)
