@@ -1,13 +1,14 @@
 """Claiming an output folder, so that results are never overwritten or mixed by accident.
 
 A command names its files by patterns, relative to the folder. ``*`` stands for any part of one name
-and a run of ``#`` for at least that many digits: ``masks/bin######.png``.
+and a run of ``#`` for at least that many digits: ``masks/bin######.png``. ``-#`` before the suffix
+is the number of a further part, which counts only beside all the parts before it.
 """
 
 import re
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from prost.safe_files import PARTIAL_SUFFIX, write_text, writing
 
 # Holds the patterns of the last claim, so that one command can replace the results of another.
 RECORD = ".prost-outputs"
+_PART = re.compile(r"(.*)-([1-9][0-9]*)")
 
 
 def check_folder(
@@ -65,6 +67,7 @@ def claim_folder(
 ) -> None:
     """Make ``folder`` exist, writable and free of results. Call it once the input has opened.
 
+    The caller holds the folder's ``FolderLock``.
     ``patterns`` name all that the command can write, whatever its options. With ``overwrite`` such
     files are removed, and no others; without it they are an error. So is one among ``inputs``, the
     files and folders of frames that the run reads.
@@ -104,6 +107,17 @@ def results_in(folder: Path) -> list[Path]:
     return list(_matches(folder, patterns))
 
 
+def stem_of(name: str) -> str:
+    return name.removesuffix(PARTIAL_SUFFIX).rpartition(".")[0]
+
+
+def is_further_part(stem: str, stems: Collection[str]) -> bool:
+    """Whether ``a-3`` follows ``a`` and ``a-2``. If not, it is a name that a user has given."""
+    if not (match := _PART.fullmatch(stem)) or match[2] == "1" or match[1] not in stems:
+        return False
+    return all(f"{match[1]}-{number}" in stems for number in range(2, int(match[2])))
+
+
 def _matches(folder: Path, patterns: Iterable[str]) -> Iterator[Path]:
     if not folder.is_dir():
         return
@@ -111,7 +125,11 @@ def _matches(folder: Path, patterns: Iterable[str]) -> Iterator[Path]:
     for pattern in patterns:
         name, _, rest = pattern.partition("/")
         expression = re.compile(_expression(name))
-        for entry in entries:
+        candidates = entries
+        if "-#." in name:
+            stems = {stem_of(entry.name) for entry in entries}
+            candidates = [each for each in entries if is_further_part(stem_of(each.name), stems)]
+        for entry in candidates:
             if rest:
                 if expression.fullmatch(entry.name):
                     yield from _matches(entry, [rest])

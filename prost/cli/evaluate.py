@@ -79,6 +79,7 @@ def evaluate(
     from prost.evaluation.methods import PeerMethod
     from prost.evaluation.report import write_report
     from prost.evaluation.summary import summarise, write_scores_csv
+    from prost.folder_lock import FolderLock
     from prost.safe_files import write_json
 
     folder = output.absolute()  # workers have working directories of their own
@@ -92,6 +93,7 @@ def evaluate(
     )
     # One thread keeps speeds comparable, and scores the same however the videos are shared out.
     threads = model.threads or 1
+    click.get_current_context().with_resource(FolderLock(folder))
     with interrupt_on_termination(), progress_bar(evaluation.frames()) as bar:
         evaluation.run(
             resume=workers.resume,

@@ -98,12 +98,14 @@ def forecast(
 
     from tqdm import tqdm
 
+    from prost.folder_lock import FolderLock
     from prost.lowrank.forecasting import analyse
     from prost.output_folder import check_folder, claim_folder
     from prost.series import backtest as backtesting
     from prost.series.reading import read_series
     from prost.series.results import FILES, write_results
 
+    click.get_current_context().with_resource(FolderLock(output))
     check_folder(output, FILES, overwrite=overwrite, inputs=[file])
     fit = {"window": window, "rank": rank, "rows": rows}
     progress = partial(tqdm, desc="cleaning", unit="window", leave=False, disable=None, delay=1)

@@ -2,14 +2,15 @@
 
 import logging
 import math
+import os
 import re
 import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -23,14 +24,32 @@ def printable(text: str) -> str:
 
 
 def say(text: str, *, err: bool = False) -> None:
-    """Print a line, above any progress bar and in any encoding."""
-    encoding = getattr(sys.stderr if err else sys.stdout, "encoding", None) or "utf-8"
+    """Print a line, above any progress bar and in any encoding.
+
+    A full disk or a closed terminal costs the line, and does not end the run.
+    """
+    stream = sys.stderr if err else sys.stdout
+    encoding = getattr(stream, "encoding", None) or "utf-8"
     text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
-    if "tqdm" in sys.modules:
-        with sys.modules["tqdm"].tqdm.external_write_mode():
+    bars = sys.modules.get("tqdm")
+    with suppress(OSError), bars.tqdm.external_write_mode() if bars else nullcontext():
+        try:
             click.echo(text, err=err)
-    else:
-        click.echo(text, err=err)
+        except OSError:
+            _discard_buffer(stream)
+
+
+def _discard_buffer(stream: TextIO) -> None:
+    """Python would try it again at exit, and end with status 120."""
+    descriptor = stream.fileno()
+    original, null = os.dup(descriptor), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(null, descriptor)
+        stream.flush()
+    finally:
+        os.dup2(original, descriptor)
+        os.close(original)
+        os.close(null)
 
 
 def progress_bar(frames: int | None, label: str = "", unit: str = "frames") -> "tqdm[Any]":
@@ -57,10 +76,7 @@ def showing_log() -> Iterator[None]:
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        try:
-            say(prefix + record.getMessage(), err=True)
-        except OSError:  # a closed terminal must not end the run
-            self.handleError(record)
+        say(prefix + record.getMessage(), err=True)
 
 
 @contextmanager

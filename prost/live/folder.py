@@ -1,12 +1,14 @@
 """Taking an output folder for a live run, anew or to go on in it."""
 
+import logging
 import os
-import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from prost.errors import OutputError
+from prost.folder_lock import FolderLock
+from prost.live.edited import make_continuable
 from prost.live.journal import LOG
 from prost.live.progress import CHECKPOINT, Progress
 from prost.output_folder import claim_folder, record_claim, results_in
@@ -26,11 +28,11 @@ def has_run(folder: Path) -> bool:
 def taking(
     folder: Path, *, resume: bool, overwrite: bool, inputs: Sequence[Path]
 ) -> Iterator[Progress]:
-    """Keep other live runs out of ``folder`` meanwhile. Gives the point to go on from."""
-    with ExitStack() as stack:
-        if existed := os.path.isdir(folder):  # noqa: PTH112 (Path's can raise)
-            stack.enter_context(_locked(folder))
+    """Keep other runs out of ``folder`` meanwhile. Gives the point to go on from."""
+    with FolderLock(folder):
         if resume and has_run(folder):
+            for warning in _mend_tables(folder):
+                logging.getLogger("prost").warning("%s", warning)
             progress = Progress.read(folder)
             _tidy(folder)
         else:
@@ -41,8 +43,6 @@ def taking(
                 )
             claim_folder(folder, LIVE_FILES, overwrite=overwrite, inputs=inputs)
             progress = Progress()
-        if not existed:
-            stack.enter_context(_locked(folder))
         yield progress
 
 
@@ -59,24 +59,7 @@ def _tidy(folder: Path) -> None:
                 path.unlink()
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
+def _mend_tables(folder: Path) -> list[str]:
+    tables = (folder / name for name in LIVE_FILES if name.endswith((".csv", ".jsonl", ".txt")))
     with writing(folder):
-        handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OutputError(
-                f"{folder}: another prost live is writing there. Give each camera its own folder."
-            ) from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        os.close(handle)
+        return list(filter(None, map(make_continuable, tables)))

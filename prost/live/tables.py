@@ -1,7 +1,9 @@
 """Line files that outlast restarts and a full disk."""
 
 import csv
+import io
 import json
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,17 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from prost.errors import OutputError
+from prost.live.edited import last_lines, make_continuable, read_header
 from prost.safe_files import atomic_write, csv_line, writing
 
 MAX_HELD_BYTES = 4 * 2**20
-_TAIL_BYTES = 2**18
+
+_logger = logging.getLogger("prost")
 
 
 class GrowingFile:
     """JSON Lines, or with ``columns`` CSV, added to what is there. It never ends in half a line.
 
     What the disk does not take waits in memory for ``flush``. ``report`` gets the outcome of each
-    attempt. The file is opened anew each time, so it may be moved away or deleted meanwhile.
+    attempt. The file is opened anew each time, so it may be edited, moved or deleted meanwhile.
+    ``warn`` hears if it had to be moved aside. ``check_folder`` raises if it may not be written.
     """
 
     def __init__(
@@ -28,40 +33,46 @@ class GrowingFile:
         path: Path,
         columns: Sequence[str] | None,
         report: Callable[[OutputError | None], None],
+        warn: Callable[[str], object] = _logger.warning,
+        check_folder: Callable[[], object] = lambda: None,
     ) -> None:
         self.path = path
         self.lost = 0  # lines
-        self._report = report
+        self._report, self._warn, self._check_folder = report, warn, check_folder
         self._held = bytearray()
         self._lock = threading.Lock()
-        self._given = columns or ()
-        with writing(path):
-            _cut_half_line(path)
-            self._columns = _widen(path, columns) if columns else ()
+        self._given = self._columns = list(columns or ())
+        self._as_left: tuple[int, ...] | None = None  # the file's stamp after the last write
+        self._warnings: list[str] = []
         self.flush(even_if_empty=True)
 
     def write_json(self, record: Mapping[str, Any]) -> None:
         self._add(json.dumps(record) + "\n")
 
     def write_rows(self, *rows: Iterable[object]) -> None:
-        if self._columns != self._given:
-            named = [dict(zip(self._given, row, strict=True)) for row in rows]
-            rows = tuple([cells.get(column) for column in self._columns] for cells in named)
         self._add("".join(map(csv_line, rows)))
 
     def write_named(self, record: Mapping[str, Any]) -> None:
         self.write_rows([record.get(column) for column in self._given])
 
     def flush(self, *, even_if_empty: bool = False) -> None:
+        if not (self._held or even_if_empty):
+            return
+        try:
+            self._check_folder()  # outside the lock, as it may add to the log
+        except OutputError:
+            return
         failure = None
         with self._lock:
-            if not (self._held or even_if_empty):
-                return
             try:
                 with writing(self.path):
+                    self._follow_edits()
                     self._append()
             except OutputError as error:
                 failure = OutputError(str(error))  # without the traceback and all that it holds
+            warnings, self._warnings = self._warnings, []
+        for warning in warnings:
+            self._warn(warning)
         self._report(failure)
 
     def close(self) -> None:
@@ -80,11 +91,20 @@ class GrowingFile:
         if not failing:
             self.flush()
 
+    def _follow_edits(self) -> None:
+        with suppress(FileNotFoundError):
+            if _stamp(self.path.stat()) != self._as_left:
+                if warning := make_continuable(self.path, self._given):
+                    self._warnings.append(warning)
+                    self._columns = self._given
+                elif self._given:
+                    self._columns = _widen(self.path, self._given)
+
     def _append(self) -> None:
         with self.path.open("ab", buffering=0) as file:
             size = file.tell()
             header = csv_line(self._columns).encode() if self._columns and not size else b""
-            data, written = header + self._held, 0
+            data, written = header + self._in_files_order(self._held), 0
             try:
                 while written < len(data):
                     written += file.write(data[written:])
@@ -94,13 +114,23 @@ class GrowingFile:
                     file.truncate(size + written)
                 raise
             finally:
-                del self._held[: max(0, written - len(header))]
+                lines = data.count(b"\n", len(header), written)
+                self._held = self._held.split(b"\n", lines)[-1]
+                self._as_left = _stamp(os.fstat(file.fileno()))
+
+    def _in_files_order(self, lines: bytearray) -> bytes:
+        if self._columns == self._given:
+            return bytes(lines)
+        rows = csv.DictReader(io.StringIO(lines.decode(), newline=""), self._given)
+        text = io.StringIO()
+        csv.DictWriter(text, self._columns).writerows(rows)
+        return text.getvalue().encode()
 
 
 def last_records(path: Path) -> list[dict[str, Any]]:
     """Those near the end of a JSON Lines file. A missing file has none."""
     records = []
-    for line in _last_lines(path):
+    for line in last_lines(path)[0]:
         with suppress(ValueError):
             if isinstance(record := json.loads(line), dict):
                 records.append(record)
@@ -109,52 +139,29 @@ def last_records(path: Path) -> list[dict[str, Any]]:
 
 def last_rows(path: Path, columns: Sequence[str] = ()) -> list[dict[str, str]]:
     """The same for a CSV file. ``columns`` name the first of one that has no header."""
-    if not (lines := _last_lines(path)):
+    if not (lines := last_lines(path)[0]):
         return []
-    header = columns or _header(path)
-    return [dict(zip(header, row, strict=False)) for row in csv.reader(lines) if row != header]
+    header = columns or read_header(path)
+    rows = (row for row in csv.reader(lines) if any(row) and row != header)
+    return [dict(zip(header, row, strict=False)) for row in rows]
 
 
-def _last_lines(path: Path) -> list[str]:
-    """Whole lines only."""
-    try:
-        with path.open("rb") as file:
-            start = file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
-            lines = file.read().decode("utf-8-sig", "replace").split("\n")
-    except FileNotFoundError:
-        return []
-    return lines[bool(start) : -1]
+def _stamp(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _header(path: Path) -> list[str]:
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            return next(csv.reader(file), [])
-    except FileNotFoundError:
-        return []
-
-
-def _cut_half_line(path: Path) -> None:
-    """A power cut can leave one, or a run of zeros, and the next line would be joined to it."""
-    with suppress(FileNotFoundError), path.open("r+b") as file:
-        size = end = file.seek(0, os.SEEK_END)
-        while end:
-            start = file.seek(max(0, end - _TAIL_BYTES))
-            whole = file.read(end - start).rfind(b"\n") + 1
-            end = start + whole
-            if whole:
-                break
-        if end < size:
-            file.truncate(end)
-
-
-def _widen(path: Path, columns: Sequence[str]) -> Sequence[str]:
+def _widen(path: Path, columns: list[str]) -> list[str]:
     """The file's columns. Those that an earlier run did not have are added at the end."""
-    if not (header := _header(path)) or header == list(columns):
+    if not (header := read_header(path)):
         return columns
     if added := [column for column in columns if column not in header]:
-        with atomic_write(path, durable=True) as new, path.open("rb") as old:
-            old.readline()
-            new.write(csv_line([*header, *added]).encode())
-            new.writelines(line.rstrip(b"\r\n") + b"," * len(added) + b"\r\n" for line in old)
+        # Latin-1 keeps every byte, whatever the encoding of a user's own notes.
+        with (
+            atomic_write(path, durable=True) as file,
+            path.open(encoding="latin-1", newline="") as old,
+        ):
+            file.write(f"{old.readline().rstrip()},{csv_line(added)}".encode("latin-1"))
+            new = io.TextIOWrapper(file, "latin-1", newline="")
+            csv.writer(new).writerows([*row, *[""] * len(added)] for row in csv.reader(old))
+            new.detach()
     return [*header, *added]

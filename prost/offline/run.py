@@ -13,6 +13,7 @@ import numpy as np
 
 from prost import __version__
 from prost.errors import InputError, OutputError, ProstError
+from prost.folder_lock import FolderLock
 from prost.offline.footage import ArrayFrames, Footage
 from prost.offline.matrix import Matrix, map_array
 from prost.offline.models import COPIES, DEFAULT_RANKS, Model, fit_model
@@ -60,7 +61,7 @@ def decompose(
 ) -> dict[str, Any]:
     """Write the results into ``folder``, and return their summary."""
     start = perf_counter()
-    with closing(_open(path, options.fps)) as data:
+    with closing(_open(path, options.fps)) as data, FolderLock(folder):
         claim = partial(claim_folder, folder, FILES, overwrite=overwrite, inputs=[path])
         # Learn early that the folder is unusable, but keep earlier results until the fit is done.
         if not check_folder(folder, FILES, overwrite=overwrite, inputs=[path]):
