@@ -1,1 +1,1 @@
-"""Telling someone: webhooks, an MQTT broker and commands, each behind a queue of its own."""
+"""Notifications: webhooks, an MQTT broker and commands, each behind a queue of its own."""

@@ -51,7 +51,8 @@ class Mqtt(Receiver):
             )
         self._retained: dict[str, str | bytes] = {"motion": "OFF", "availability": "online"}
         self._changed = threading.Condition()
-        self._connected = self._closing = False
+        self._publishing = threading.RLock()
+        self._connected = self._closing = self._is_online = False
         self._trouble: str | None = None
         self._receipts: deque[int] = deque(maxlen=100)
         self._sent: tuple[Record, int] | None = None  # the last record, and its number in paho
@@ -71,7 +72,7 @@ class Mqtt(Receiver):
         client.on_connect_fail = lambda *_: self._down(cannot_connect(sys.exception()))
         client.on_disconnect = lambda *_: self._down(self._trouble or "the connection was lost")
         client.on_publish = lambda _, data, number, *rest: self._confirmed(number)
-        client.on_message = lambda _, data, message: self._home_assistant_is(message.payload)
+        client.on_message = lambda _, data, message: self._heard(message)
         client.connect_async(*self._address, _KEEPALIVE_SECONDS)
         client.loop_start()
 
@@ -124,13 +125,17 @@ class Mqtt(Receiver):
         return number
 
     def _publish(self, topic: str, payload: str | bytes) -> None:
-        self._client.publish(f"{self._base}/{topic}", payload, retain=True)
+        with self._publishing:
+            if topic == "availability":
+                self._is_online = payload == "online"
+            self._client.publish(f"{self._base}/{topic}", payload, retain=True)
 
     def _answered(self, reason: Any) -> None:
         if reason.is_failure:
             self._down(f"it refused the connection ({reason}); check the user and password")
             return
         self._client.subscribe(f"{_DISCOVERY}/status")
+        self._client.subscribe(f"{self._base}/availability")
         self._announce()
         for topic, payload in list(self._retained.items()):
             self._publish(topic, payload)
@@ -151,9 +156,15 @@ class Mqtt(Receiver):
             self._receipts.append(number)
             self._changed.notify_all()
 
-    def _home_assistant_is(self, status: bytes) -> None:
-        if status == b"online":
-            self._announce()
+    def _heard(self, message: Any) -> None:
+        if message.topic == f"{_DISCOVERY}/status":
+            if message.payload == b"online":
+                self._announce()
+        elif message.payload == b"offline" and not message.retain:
+            # The last will of a connection that was cut comes long after the next has begun.
+            with self._publishing:
+                if self._is_online and not self._closing:
+                    self._publish("availability", "online")
 
     def _announce(self) -> None:
         device = "prost_" + _identifier(self._base.removeprefix("prost/"))

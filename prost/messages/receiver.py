@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import ssl
 from collections.abc import Callable, Collection
 from typing import Any
@@ -75,6 +76,9 @@ def cannot_connect(error: BaseException | None) -> str:
         return "its certificate is not trusted; name your own authority's in SSL_CERT_FILE"
     if isinstance(error, ssl.SSLError):
         return "no TLS connection could be made"
+    # The resolver has numbers of its own, which on macOS are those of other errors.
+    if isinstance(getattr(error, "os_error", error), socket.gaierror):
+        return "cannot connect: the host is unknown"
     if number := getattr(error, "errno", None):
         return f"cannot connect: {os.strerror(number) if number > 0 else 'the host is unknown'}"
     return "cannot connect"

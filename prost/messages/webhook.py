@@ -2,7 +2,8 @@
 
 import asyncio
 import base64
-from urllib.parse import unquote_to_bytes
+from urllib.parse import unquote_to_bytes, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
 
@@ -46,13 +47,23 @@ class Webhook(Receiver):
     async def _post(self, record: Record) -> int:
         timeout = aiohttp.ClientTimeout(total=TIMEOUT_SECONDS)
         async with (
-            aiohttp.ClientSession(timeout=timeout, trust_env=True) as session,
+            # Not `trust_env`, which would also send the logins in ~/.netrc.
+            aiohttp.ClientSession(timeout=timeout, proxy=_proxy_for(self._url)) as session,
             # Following a redirection would turn the POST into a GET, and lose the record unseen.
             session.post(
                 self._url, json=record, headers=self._headers, allow_redirects=False
             ) as response,
         ):
             return response.status
+
+
+def _proxy_for(url: str) -> str | None:
+    parts = urlsplit(url)
+    proxy = getproxies().get(parts.scheme)
+    if not proxy or proxy_bypass(parts.netloc) or proxy_bypass(parts.hostname or ""):
+        return None
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    return proxy if proxy.startswith(("http://", "https://")) else None
 
 
 def _cause(error: Exception) -> str:
