@@ -4,12 +4,14 @@ import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
+from PIL import Image, ImageOps
 
 from prost.errors import InputError, SettingsError
+from prost.events.polygons import fill, without_repeats
 from prost.video.images import IMAGE_SUFFIXES, read_image
 from prost.video.source import cannot_read
 
@@ -17,7 +19,17 @@ MAX_POLYGON_FILE_BYTES = 16 * 2**20  # LabelMe embeds the picture
 _MAX_COORDINATE = 100_000
 _POLYGON_FORM = "A polygon is three or more points, such as [[10, 10], [200, 10], [100, 150]]."
 
-_Shape = np.ndarray | list[np.ndarray]  # a mask, or polygons
+# Fractions may overshoot the frame. As pixels, such a polygon would be too small to mean.
+_LARGEST_FRACTION = 2
+_LEAST_SIDE, _LEAST_PIXELS, _LEAST_SHARE = 3, 16, 1 / 40_000  # of a region that can hold an object
+
+
+class _Polygons(NamedTuple):
+    points: list[np.ndarray]
+    drawn_on: tuple[float, float] | None = None  # the height and width of LabelMe's picture
+
+
+_Shape = np.ndarray | _Polygons  # a mask, or polygons
 
 
 class Roi:
@@ -34,11 +46,12 @@ class Roi:
         """255 inside and 0 outside, at the frame's size."""
         height, width = frame_shape[:2]
         inside = ~_union(self._excluded, width, height)
-        if any(len(part) for _, part in self._parts):
-            inside &= _union(self._parts, width, height)
-        if not inside.any():
+        if any(_is_given(part) for _, part in self._parts):
+            inside &= _union(self._parts, width, height, watched=True)
+        if not _can_hold_an_object(inside):
             raise InputError(
-                f"--exclude leaves nothing of the {width}x{height} frame to look at. "
+                f"--exclude leaves {'too little' if inside.any() else 'nothing'} of the "
+                f"{width}x{height} frame to look at. "
                 "Masks are white where they exclude."
             )
         return inside
@@ -48,8 +61,8 @@ class Roi:
         height, width = frame_shape[:2]
 
         def among(parts: Sequence[tuple[str, _Shape]]) -> list[np.ndarray]:
-            lists = [part for _, part in parts if isinstance(part, list)]
-            return [_in_pixels(points, width, height) for part in lists for points in part]
+            drawn = [(name, part) for name, part in parts if isinstance(part, _Polygons)]
+            return [points for each in drawn for points in _in_pixels(*each, width, height)]
 
         return among(self._parts), among(self._excluded)
 
@@ -61,27 +74,46 @@ class Roi:
             (roi._excluded, self._excluded, excluded),
         ):
             new += [(name, part) for name, part in old if isinstance(part, np.ndarray)]
-            new.append(("The drawing", [_polygon(points) for points in polygons]))
+            new.append(("The drawing", _Polygons(list(map(_polygon, polygons)))))
         return roi
 
 
-def _union(parts: Sequence[tuple[str, _Shape]], width: int, height: int) -> np.ndarray:
+def _union(
+    parts: Sequence[tuple[str, _Shape]], width: int, height: int, *, watched: bool = False
+) -> np.ndarray:
     union = np.zeros((height, width), np.uint8)
     for name, part in parts:
         if isinstance(part, np.ndarray):
             inside = _fit(name, part, width, height)
         else:
-            inside = _fill(part, width, height)
-        if len(part) and not inside.any():
+            inside = fill(_in_pixels(name, part, width, height), width, height)
+        if _is_given(part) and not inside.any():
             raise InputError(
                 f"{name}: the region covers nothing of the {width}x{height} frame. "
                 "Masks are white inside; points are x,y from the top left."
+            )
+        if watched and _is_given(part) and not _can_hold_an_object(inside):
+            across, down = cv2.boundingRect(inside)[2:]
+            raise InputError(
+                f"{name}: the region is too small or thin to hold an object: "
+                f"{np.count_nonzero(inside)} pixels within {across}x{down}. Points are in pixels "
+                f"of the {width}x{height} frame, or in fractions from 0 to 1."
             )
         union |= inside
     return union
 
 
-def same_proportions(shape: Sequence[int], other: Sequence[int]) -> bool:
+def _is_given(part: _Shape) -> bool:
+    return isinstance(part, np.ndarray) or bool(part.points)
+
+
+def _can_hold_an_object(inside: np.ndarray) -> bool:
+    least = max(min(_LEAST_PIXELS, inside.size / 4), _LEAST_SHARE * inside.size)
+    core = cv2.erode(inside, np.ones((_LEAST_SIDE, _LEAST_SIDE), np.uint8))
+    return bool(np.count_nonzero(inside) >= least and core.any())
+
+
+def same_proportions(shape: Sequence[float], other: Sequence[int]) -> bool:
     """Whether one picture can be the other at another scale, as 1920x1088 is 640x360."""
     return abs(shape[1] * other[0] / (shape[0] * other[1]) - 1) <= 0.02
 
@@ -89,11 +121,11 @@ def same_proportions(shape: Sequence[int], other: Sequence[int]) -> bool:
 def _read(part: str, option: str) -> _Shape:
     if "," in part and re.fullmatch(r"[-+\d.,;\s]+", part):
         try:
-            points = re.split(r"[;\s]+", re.sub(r"\s*,\s*", ",", part).strip("; "))
-            return [_polygon([point.split(",") for point in points])]
+            points = re.split(r"[;\s]+", ",".join(map(str.strip, part.split(","))).strip("; "))
+            return _Polygons([_polygon([point.split(",") for point in points])])
         except ValueError:
             raise SettingsError(
-                f"{option} {part}: expected three or more x,y points, "
+                f"{option} {part[:200]}: expected three or more x,y points, "
                 'such as "10,10 200,10 100,150".'
             ) from None
     path = Path(part)
@@ -102,11 +134,30 @@ def _read(part: str, option: str) -> _Shape:
     image = read_image(path)
     brightness = image if image.ndim == 2 else image.max(axis=2)
     # Half of the brightest value suits masks of 0 and 1, and those that JPEG has smeared.
-    mask: np.ndarray = (brightness > brightness.max() / 2) * np.uint8(255)
+    inside = brightness > brightness.max() / 2
+    if (opaque := _opaque(path)) is not None:
+        # Paint of any colour counts, unless it is black beside white.
+        painted = brightness[opaque]
+        has_black = painted.min() < painted.max() / 8
+        inside = opaque & (brightness > painted.max() / 2) if has_black else opaque
+    mask: np.ndarray = inside * np.uint8(255)
     return mask
 
 
-def _read_polygons(path: Path) -> list[np.ndarray]:
+def _opaque(path: Path) -> np.ndarray | None:
+    """None unless a part of the image is transparent."""
+    try:
+        with Image.open(path) as image:
+            if not image.has_transparency_data:
+                return None
+            alpha = np.asarray(ImageOps.exif_transpose(image).convert("RGBA").getchannel("A"))
+    except (OSError, ValueError):  # OpenCV reads some kinds that Pillow does not know
+        return None
+    opaque: np.ndarray = alpha > alpha.max() / 2
+    return opaque if opaque.any() and not opaque.all() else None
+
+
+def _read_polygons(path: Path) -> _Polygons:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_POLYGON_FILE_BYTES + 1)
@@ -117,7 +168,8 @@ def _read_polygons(path: Path) -> list[np.ndarray]:
     # Only numbers matter, so a wrong guess at a legacy code page garbles nothing but labels.
     text = data.decode(json.detect_encoding(data), "replace").replace("\xa0", " ").rstrip("\x1a")
     try:
-        return _polygons(json.loads(text))
+        content = json.loads(text)
+        return _Polygons(_polygons(content), _drawn_on(content))
     except json.JSONDecodeError as error:
         cause = f"line {error.lineno}: neither a mask image nor valid JSON ({error.msg})"
     except RecursionError:
@@ -125,6 +177,17 @@ def _read_polygons(path: Path) -> list[np.ndarray]:
     except ValueError as error:
         cause = str(error)
     raise InputError(f"{path}: {cause}. {_POLYGON_FORM}")
+
+
+def _drawn_on(content: Any) -> tuple[float, float] | None:
+    if not isinstance(content, dict):
+        return None
+    height, width = content.get("imageHeight"), content.get("imageWidth")
+    if height is None or width is None:
+        return None
+    if not all(isinstance(side, int | float) and 1 <= side < 1e9 for side in (height, width)):
+        raise ValueError("imageWidth and imageHeight are not a size")
+    return height, width
 
 
 def _polygons(content: Any) -> list[np.ndarray]:
@@ -160,21 +223,26 @@ def _polygon(points: Any) -> np.ndarray:
     return array
 
 
-def _fill(polygons: Sequence[np.ndarray], width: int, height: int) -> np.ndarray:
-    mask = np.zeros((height, width), np.uint8)
-    for points in polygons:  # one by one: in a single call, overlaps would cancel
-        cv2.fillPoly(mask, [_in_pixels(points, width, height).round().astype(np.int32)], (255,))
-    return mask
+def _in_pixels(name: str, polygons: _Polygons, width: int, height: int) -> list[np.ndarray]:
+    def scale(points: np.ndarray) -> tuple[float, float]:
+        if (drawn_on := polygons.drawn_on) is not None:
+            _check_proportions(name, "its picture", drawn_on, width, height)
+            return width / drawn_on[1], height / drawn_on[0]
+        return (width - 1, height - 1) if points.max() <= _LARGEST_FRACTION else (1, 1)
 
-
-def _in_pixels(points: np.ndarray, width: int, height: int) -> np.ndarray:
-    return points * (width - 1, height - 1) if points.max() <= 1 else points
+    return [without_repeats(points * scale(points)) for points in polygons.points]
 
 
 def _fit(name: str, mask: np.ndarray, width: int, height: int) -> np.ndarray:
-    if not same_proportions(mask.shape, (height, width)):
+    _check_proportions(name, "the mask", mask.shape, width, height)
+    return cv2.resize(mask, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
+
+
+def _check_proportions(
+    name: str, what: str, shape: Sequence[float], width: int, height: int
+) -> None:
+    if not same_proportions(shape, (height, width)):
         raise InputError(
-            f"{name}: the mask is {mask.shape[1]}x{mask.shape[0]}, which is not the shape of the "
+            f"{name}: {what} is {shape[1]}x{shape[0]}, which is not the shape of the "
             f"{width}x{height} frame. Draw it on a frame of this video."
         )
-    return cv2.resize(mask, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
