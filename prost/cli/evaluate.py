@@ -1,5 +1,6 @@
 """``prost evaluate``: changedetection.net's scores."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,17 +18,18 @@ from prost.cli.options import (
 from prost.cli.terminal import interrupt_on_termination, progress_bar, say
 
 if TYPE_CHECKING:
-    from prost.evaluation.methods import Method
+    from prost.evaluation.methods import Method, ProstMethod
     from prost.evaluation.summary import Row
 
 PEERS = ("mog2", "knn", "gsoc", "cnt")
+PRESETS = ("default", "fast", "accurate", "thesis")
 
 
 def _peer_names(
     context: click.Context, option: click.Parameter, lists: tuple[str, ...]
 ) -> list[str]:
-    choice = click.Choice(PEERS, case_sensitive=False)
-    names = [name.strip() for text in lists for name in text.split(",")]
+    choice = click.Choice((*PRESETS, *PEERS), case_sensitive=False)
+    names = [name.strip().removeprefix("prost-") for text in lists for name in text.split(",")]
     return list(dict.fromkeys(choice.convert(name, option, context) for name in names))
 
 
@@ -50,7 +52,7 @@ def _peer_names(
     multiple=True,
     callback=_peer_names,
     metavar="NAME,...",
-    help="Also score OpenCV's mog2 or knn; gsoc and cnt need its contrib build.",
+    help="Also score other presets, or OpenCV's mog2 or knn; gsoc and cnt need its contrib build.",
 )
 @worker_options
 @overwrite_option
@@ -76,17 +78,13 @@ def evaluate(
     """
     from prost.evaluation.evaluation import CSV, JSON, REPORT, RESULTS, Evaluation
     from prost.evaluation.layout import absolute, find_videos, select
-    from prost.evaluation.methods import PeerMethod
     from prost.evaluation.report import write_report
     from prost.evaluation.summary import summarise, write_scores_csv
     from prost.folder_lock import FolderLock
     from prost.safe_files import write_json
 
     folder = output.absolute()  # workers have working directories of their own
-    methods = [
-        _main_method(model, masks, folder / RESULTS, look_ahead or 0.0),
-        *map(PeerMethod, peers),
-    ]
+    methods = _methods(model, masks, peers, folder / RESULTS, look_ahead or 0.0)
     found = find_videos(dataset)
     evaluation = Evaluation(
         absolute(dataset), found, select(found, categories, names), methods, folder
@@ -114,10 +112,26 @@ def evaluate(
         raise click.exceptions.Exit(1)
 
 
+def _methods(
+    model: ModelOptions, masks: Path | None, peers: list[str], results: Path, look_ahead: float
+) -> "list[Method]":
+    from prost.evaluation.methods import PeerMethod
+
+    methods = [_main_method(model, masks, results, look_ahead)]
+    for name in peers:
+        if name in PEERS:
+            methods.append(PeerMethod(name))
+            continue
+        plain = dataclasses.replace(model, preset=name, config=None, assignments=())
+        if masks is not None or model.overrides() or name != (model.preset or "default"):
+            methods.append(_prost_method(plain, f"prost-{name}", None, look_ahead))
+    return methods
+
+
 def _main_method(
     model: ModelOptions, masks: Path | None, results: Path, look_ahead: float
 ) -> "Method":
-    from prost.evaluation.methods import MasksMethod, ProstMethod
+    from prost.evaluation.methods import MasksMethod
 
     if masks is not None:
         if model.preset or model.config or model.assignments:
@@ -125,6 +139,17 @@ def _main_method(
         if look_ahead:
             raise click.UsageError("--masks runs no model: leave out --look-ahead.")
         return MasksMethod(masks.absolute())
+    name = "prost"
+    if model.preset not in (None, "default"):
+        name = f"prost-{model.preset}{'-custom' if model.overrides() else ''}"
+    return _prost_method(model, name, results, look_ahead)
+
+
+def _prost_method(
+    model: ModelOptions, name: str, results: Path | None, look_ahead: float
+) -> "ProstMethod":
+    from prost.evaluation.methods import ProstMethod
+
     return ProstMethod(
         model.preset or "default",
         model.settings(),
@@ -133,6 +158,7 @@ def _main_method(
         results,
         train_until_scored=model.preset == "thesis" and "init_frames" not in model.overrides(),
         look_ahead=0.0 if model.settings().method == "thesis" else look_ahead,
+        name=name,
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from prost import output_folder, runners
 from prost.errors import InputError, OutputError
 from prost.evaluation.layout import Video
-from prost.evaluation.methods import MasksMethod, Method
+from prost.evaluation.methods import MasksMethod, Method, ProstMethod
 from prost.evaluation.scorer import VideoScore
 from prost.evaluation.task import Task
 from prost.safe_files import writing
@@ -86,7 +86,9 @@ class Evaluation:
             self.failures[key] = runners.describe(outcome)
 
     def _record(self, method: Method, video: Video) -> Path:
-        return self.output / _STATE / method.name / video.category / f"{video.name}.json"
+        # Whatever its preset, the main method has the one folder of masks.
+        name = "prost" if isinstance(method, ProstMethod) and method.results else method.name
+        return self.output / _STATE / name / video.category / f"{video.name}.json"
 
     def _claim(self, resume: bool, overwrite: bool) -> AbstractContextManager[Path]:
         """Take the output folder. Gives the file that permits this run's tasks to write there."""

@@ -29,16 +29,16 @@ Tick = Callable[..., None]  # called once a frame, with 0 if it is only read; ra
 
 @dataclass(frozen=True)
 class ProstMethod:
-    """Runs the model, and writes its masks to ``results/<category>/<video>``."""
+    """Runs the model, and writes its masks to ``results/<category>/<video>``, if it has one."""
 
     preset: str
     settings: Settings
     backend: str
     device: str | None
-    results: Path
+    results: Path | None
     train_until_scored: bool  # the thesis's protocol: init_frames is the first scored frame
     look_ahead: float = 0.0  # seconds
-    name = "prost"
+    name: str = "prost"
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -54,8 +54,8 @@ class ProstMethod:
     def check(self) -> None:
         self._subtractor(self.settings)
 
-    def mask_folder(self, video: Video) -> Path:
-        return self.results / video.category / video.name
+    def mask_folder(self, video: Video) -> Path | None:
+        return self.results and self.results / video.category / video.name
 
     def score(self, video: Video, tick: Tick) -> VideoScore:
         scorer = Scorer(video)
@@ -66,8 +66,9 @@ class ProstMethod:
         subtractor.warm_up()  # loading the kernels is no part of the speed
         ahead = LookAhead(subtractor, self.look_ahead)
         ahead.start(lambda: closing(video.frames()), partial(tick, 0))
-        sinks: list[Sink] = [MaskSink(self.mask_folder(video))]
-        score = _run(subtractor, scorer, sinks, tick, pictures=True, ahead=ahead)
+        folder = self.mask_folder(video)
+        sinks: list[Sink] = [MaskSink(folder)] if folder else []
+        score = _run(subtractor, scorer, sinks, tick, pictures=bool(folder), ahead=ahead)
         score.details = {"backend": subtractor.backend, "init_frames": settings.init_frames}
         return score
 

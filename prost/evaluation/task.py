@@ -64,8 +64,7 @@ class Task:
     def _remove_earlier_results(self) -> None:
         with writing(self.record):
             self.record.unlink(missing_ok=True)
-        if isinstance(self.method, ProstMethod):
-            folder = self.method.mask_folder(self.video)
+        if isinstance(self.method, ProstMethod) and (folder := self.method.mask_folder(self.video)):
             with writing(folder):
                 for path in numbered_files(folder, "bin").values() if folder.is_dir() else ():
                     path.unlink()
