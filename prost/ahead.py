@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 SECONDS = 30.0  # a twentieth of a 10-minute file, and longer than most people stand still
 HELD_BYTES = 150 * 2**20  # of frames, after a cut
+_LONGEST_STEP = 1.0  # seconds that a frame counts for, or a time-lapse would show only one
 
 Reopen: TypeAlias = Callable[[], AbstractContextManager[Iterable[Frame]]]
 
@@ -41,7 +42,7 @@ class LookAhead:
 
     def frames_in(self, source: Source) -> int:
         """About how many frames `start` will read."""
-        return math.ceil(min(self.seconds * source.frame_rate, source.frame_count or 10**9))
+        return math.ceil(min(self.seconds * max(source.frame_rate, 1), source.frame_count or 10**9))
 
     def start(
         self,
@@ -111,8 +112,11 @@ class LookAhead:
         def stretch() -> Iterator[np.ndarray]:
             nonlocal count
             yield first.image
+            last, passed_over = first.time, 0.0
             for frame in frames:
-                if frame.time - first.time >= self.seconds:
+                passed_over += max(frame.time - last - _LONGEST_STEP, 0)
+                last = frame.time
+                if frame.time - first.time - passed_over >= self.seconds:
                     return
                 count += 1
                 yield frame.image

@@ -7,7 +7,15 @@ from pathlib import Path
 
 import click
 
-from prost.cli.options import Number, fps_option, output_option, overwrite_option, threads_option
+from prost.cli.options import (
+    Number,
+    PartOptions,
+    fps_option,
+    output_option,
+    overwrite_option,
+    part_options,
+    threads_option,
+)
 from prost.cli.terminal import progress_bar, say, stop_on_signal
 
 _MAX_RANK = 100
@@ -48,6 +56,7 @@ _MAX_SOURCES = 20  # each has a video encoder of its own
     help="Memory for the fit. A larger input is fitted on a sample or at a smaller size.",
 )
 @fps_option
+@part_options
 @overwrite_option
 @threads_option
 def decompose(
@@ -58,6 +67,7 @@ def decompose(
     threshold: float | None,
     memory: int,
     fps: float | None,
+    parts: PartOptions,
     overwrite: bool,
     threads: int | None,
 ) -> None:
@@ -75,12 +85,16 @@ def decompose(
 
     from prost.offline import run
     from prost.threads import limit_threads
+    from prost.video.source import Reading
 
     if threads is not None:
         limit_threads(threads)
     options = run.Options(method, rank, threshold, memory, fps)
+    reading = Reading(retime=True, **parts._asdict())
     with stop_on_signal() as stop:
-        summary = run.decompose(path, output, options, _Terminal(stop), overwrite=overwrite)
+        summary = run.decompose(
+            path, output, options, _Terminal(stop), overwrite=overwrite, reading=reading
+        )
 
     for warning in summary["warnings"]:
         say(f"Warning: {warning}", err=True)

@@ -4,8 +4,9 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -37,7 +38,82 @@ fps_option = click.option(
     "--fps",
     type=Number(0.001, 1000),
     metavar="RATE",
-    help="Frame rate of input that has no times, such as a folder of frames.  [default: 25]",
+    help="Frame rate, in place of the input's own times.  [default: 25 for input without times]",
+)
+
+
+class PartOptions(NamedTuple):
+    stream: int | None
+    channel: str | None
+    slice: int | None
+
+
+_PART_OPTIONS = (
+    click.option(
+        "--stream",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Which of a file's video streams, or of a stack's positions, counted from 1.",
+    ),
+    click.option(
+        "--channel", metavar="N", help="Which channel of a TIFF stack: from 1, or its name."
+    ),
+    click.option(
+        "--slice",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Which slice of a TIFF stack, from 1.  [default: the maximum of all]",
+    ),
+)
+
+
+def part_options(command: Command) -> Command:
+    """Add the options that pick a part of the input. The command gets them as ``parts``."""
+
+    @functools.wraps(command)
+    def with_parts(**arguments: Any) -> None:
+        parts = PartOptions(*map(arguments.pop, PartOptions._fields))
+        command(parts=parts, **arguments)
+
+    for option in reversed(_PART_OPTIONS):
+        with_parts = option(with_parts)
+    return with_parts
+
+
+def _date(ctx: click.Context, param: click.Parameter, text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    from prost.video.dates import parse_date
+
+    if (date := parse_date(text)) is None:
+        raise click.BadParameter('expected a date and a time, such as "2024-05-01 14:30:00".')
+    return date
+
+
+def _zone(ctx: click.Context, param: click.Parameter, text: str | None) -> tzinfo | None:
+    if text is None:
+        return None
+    from prost.video.dates import parse_zone
+
+    if (zone := parse_zone(text)) is None:
+        raise click.BadParameter("expected a zone such as Europe/Berlin, UTC or +02:00.")
+    return zone
+
+
+recorded_at_option = click.option(
+    "--recorded-at",
+    callback=_date,
+    metavar="DATE",
+    help='When the first frame was taken, such as "2024-05-01 14:30:00".  '
+    "[default: from the container, EXIF data or the name]",
+)
+timezone_option = click.option(
+    "--timezone",
+    "zone",
+    callback=_zone,
+    metavar="ZONE",
+    help="Zone of times that name none, and for showing them, such as Europe/Berlin or +02:00.  "
+    "[default: this machine's]",
 )
 
 

@@ -14,6 +14,7 @@ from prost.video.draw import Display
 from prost.video.frames import Result
 from prost.video.packets import Packet, Track
 from prost.video.sinks import VideoWriter
+from prost.video.timeline import LONGEST_PAUSE
 
 MAX_HELD_BYTES = 256 * 2**20
 _CATCH_UP = 2  # frames encoded for each that arrives; all at once would stall a live run
@@ -25,9 +26,11 @@ _log = logging.getLogger("prost")
 class ClipRecorder:
     """With ``copy``, clips are the source's own packets, if its frames bring any that suit."""
 
-    def __init__(self, frame_rate: float, lead_in: float, *, copy: bool = False) -> None:
+    def __init__(
+        self, frame_rate: float, lead_in: float, *, copy: bool = False, pixel_aspect: float = 1
+    ) -> None:
         self._lead_in, self._copy = lead_in, copy
-        self._clips: _Encoded | _Copied = _Encoded(frame_rate)
+        self._clips: _Encoded | _Copied = _Encoded(frame_rate, pixel_aspect)
         self._is_open = self._warned = False
 
     def add(self, result: Result, earliest: float, hurry: bool = False) -> None:
@@ -69,8 +72,8 @@ class _Held(NamedTuple):
 
 
 class _Encoded:
-    def __init__(self, frame_rate: float) -> None:
-        self._frame_rate = frame_rate
+    def __init__(self, frame_rate: float, pixel_aspect: float) -> None:
+        self._frame_rate, self._pixel_aspect = frame_rate, pixel_aspect
         self._display = Display()
         self._sound: Track | None = None
         self._heard: list[Packet] = []  # since the last picture
@@ -103,7 +106,13 @@ class _Encoded:
             self._recent_bytes -= self._recent.popleft().jpeg.size
 
     def start(self, path: Path) -> None:
-        self._writer = VideoWriter(path, self._frame_rate, sound=self._sound)
+        self._writer = VideoWriter(
+            path,
+            self._frame_rate,
+            pixel_aspect=self._pixel_aspect,
+            sound=self._sound,
+            longest_pause=LONGEST_PAUSE,
+        )
         self._unwritten = self._recent.copy()
 
     def finish(self) -> Path | None:

@@ -21,6 +21,13 @@ _MOST_FRAMES = 5000  # more add time and no accuracy
 _THRESHOLD = 20  # of 255, as for the thesis's escalator
 
 
+def _checkerboard(height: int, width: int) -> np.ndarray:
+    """Behind the foreground, since on any plain colour some objects would vanish."""
+    side = 16 if min(height, width) > 400 else 8  # whole blocks of H.264, which cost nothing
+    odd = (np.arange(height)[:, None] // side + np.arange(width) // side) % 2
+    return cv2.cvtColor(np.where(odd, 200, 170).astype(np.uint8), cv2.COLOR_GRAY2BGR)
+
+
 class ArrayFrames(FileSource):
     """An array of shape (frames, height, width), or with a last axis of grey, BGR or BGRA."""
 
@@ -98,6 +105,7 @@ class Footage:
     ) -> None:
         """The videos are finished also when ``advance`` or a failure ends the run."""
         source, display = self._source, draw.Display()
+        backdrop = _checkerboard(*source.frame_shape[:2])
         is_ica = model.method == "ica"
         names = ["background", "foreground"]
         write_image(folder / "center.png", draw.to_display(self._picture(model.center)))
@@ -110,7 +118,10 @@ class Footage:
             writers = [
                 stack.enter_context(
                     VideoWriter(
-                        folder / f"{name}.mp4", source.frame_rate, pixel_aspect=source.pixel_aspect
+                        folder / f"{name}.mp4",
+                        source.frame_rate,
+                        pixel_aspect=source.pixel_aspect,
+                        longest_pause=source.longest_pause,
                     )
                 )
                 for name in names
@@ -127,7 +138,7 @@ class Footage:
                     masks.write(Result(frame.index, frame.time, frame.duration, frame.image, mask))
                     pictures = [
                         display(self._picture(background)),
-                        draw.foreground(display(frame.image), mask),
+                        cv2.copyTo(display(frame.image), mask, backdrop.copy()),
                     ]
                 for writer, picture in zip(writers, pictures, strict=True):
                     writer.write(picture, frame.time, frame.duration)

@@ -21,6 +21,7 @@ from prost.offline.record import Record, write_array
 from prost.output_folder import check_folder, claim_folder
 from prost.safe_files import write_json
 from prost.video import open_source
+from prost.video.source import WHOLE, Reading
 
 SUMMARY = "summary.json"
 FILES = (
@@ -57,11 +58,17 @@ class Reporter(Protocol):
 
 
 def decompose(
-    path: Path, folder: Path, options: Options, reporter: Reporter, *, overwrite: bool
+    path: Path,
+    folder: Path,
+    options: Options,
+    reporter: Reporter,
+    *,
+    overwrite: bool,
+    reading: Reading = WHOLE,
 ) -> dict[str, Any]:
     """Write the results into ``folder``, and return their summary."""
     start = perf_counter()
-    with closing(_open(path, options.fps)) as data, FolderLock(folder):
+    with closing(_open(path, options.fps, reading)) as data, FolderLock(folder):
         claim = partial(claim_folder, folder, FILES, overwrite=overwrite, inputs=[path])
         # Learn early that the folder is unusable, but keep earlier results until the fit is done.
         if not check_folder(folder, FILES, overwrite=overwrite, inputs=[path]):
@@ -120,9 +127,11 @@ def decompose(
         return summary
 
 
-def _open(path: Path, fps: float | None) -> Footage | Matrix:
+def _open(path: Path, fps: float | None, reading: Reading) -> Footage | Matrix:
     if path.suffix.lower() != ".npy" or not path.is_file():
-        return Footage(partial(open_source, path, fps))
+        return Footage(partial(open_source, path, fps, reading))
+    if (reading.stream, reading.channel, reading.slice) != (None, None, None):
+        raise InputError(f"{path}: an array has no streams, channels or slices to choose among.")
     values = map_array(path)
     if values.ndim == 2:
         return Matrix(path, values)

@@ -11,6 +11,7 @@ from av.stream import Disposition
 
 from prost.errors import InputError
 from prost.video.convert import Converter
+from prost.video.dates import from_tags
 from prost.video.decoding import DECODER_OPTIONS, Decoder
 from prost.video.frames import Frame
 from prost.video.packets import Packet, PacketTap
@@ -28,10 +29,14 @@ _OPEN_OPTIONS = {
 }
 _NOT_FOOTAGE = Disposition.attached_pic | Disposition.timed_thumbnails
 _SAME_DAMAGE_FRAMES = 12  # faults this close together get one warning
+_DOUBTFUL_RATE = 300  # frames a second; few cameras are faster, but recorders claim 1000
+_PREVIEW_PIXELS = 640 * 360
 
 
 class VideoFile(FileSource):
     """Every frame that can be decoded. Damage is reported and skipped."""
+
+    choices = ("stream",)
 
     def _read(self) -> Generator[Frame, None, None]:
         self._decoded, self._time = 0, 0.0
@@ -39,11 +44,14 @@ class VideoFile(FileSource):
         with self._input() as file, self._open(file) as container:
             stream = self._choose_stream(container)
             self._read_header(container, stream)
+            retimed = self._check_rate(container)
             tap = PacketTap(container, stream) if self.reading.packets else None
             path = None if self.path == STANDARD_INPUT else self.path
             decoder = Decoder(path, container, stream, self._fault, tap)
-            with closing(decoder.frames(self.reading.start, self.frame_rate)) as decoded:
-                frames = self._with_packets(timed(self._stamped(decoded)), tap)
+            start = 0 if retimed else self.reading.start  # skipping goes by the timestamps
+            with closing(decoder.frames(start, self.frame_rate)) as decoded:
+                stamped = self._retimed(decoded) if retimed else self._stamped(decoded)
+                frames = self._with_packets(timed(stamped, self._clock_jumped), tap)
                 yield from self._converted(self._thinned(frames), stream)
             if decoder.started_late:
                 self.warn("it starts between two key frames; results start at the next one.")
@@ -79,6 +87,16 @@ class VideoFile(FileSource):
             raise InputError(f"{self.path}: its video codec is not known. Convert it to H.264.")
         # Cameras add small previews and single stills as tracks of their own.
         stream = max(streams, key=lambda each: (each.frames != 1, _pixels(each)))
+        listing = ", ".join(
+            f"{number} ({each.codec_context.width}x{each.codec_context.height})"
+            for number, each in enumerate(streams, 1)
+        )
+        least = min(_PREVIEW_PIXELS, _pixels(stream) / 4)
+        if self.reading.stream is not None:
+            stream = streams[self.choose("stream", len(streams), listing)]
+        elif sum(each.frames != 1 and _pixels(each) >= least for each in streams) > 1:
+            number = [each.index for each in streams].index(stream.index) + 1
+            self.warn(f"it has the streams {listing}. Number {number} is read; see --stream.")
         if _pixels(stream) > MAX_PIXELS:
             raise too_large(self.path)
         return stream
@@ -86,12 +104,44 @@ class VideoFile(FileSource):
     def _read_header(self, container: InputContainer, stream: av.VideoStream) -> None:
         # For a bare stream, FFmpeg's rates are a default; only the codec's own is information.
         rates = [stream.average_rate, stream.guessed_rate] if has_times(container) else []
+        if rates and all(rates) and 10 * rates[0] < rates[1] <= 60:  # type: ignore[operator]
+            rates.reverse()  # gaps have lowered the average
         for rate in (*rates, self._given_rate, stream.codec_context.framerate):
             if rate and 1e-4 < rate < 1e4:
                 self.frame_rate = float(rate)
                 break
         seconds = max(container.duration or 0, 0) / av.time_base
         self.frame_count = stream.frames or round(seconds * self.frame_rate) or None
+        self.recorded = from_tags(stream.metadata | container.metadata, seconds)
+
+    def _check_rate(self, container: InputContainer) -> bool:
+        """Returns whether the given rate replaces the timestamps."""
+        own, given = self.frame_rate, self._given_rate
+        if not has_times(container):
+            return False
+        if given and self.reading.retime:
+            if abs(given / own - 1) > 0.01:
+                self.warn(f"it states {own:.5g} frames a second, and is read at --fps {given:g}.")
+            self.frame_rate = given
+            return True
+        if own > _DOUBTFUL_RATE and self.reading.retime:
+            self.warn(f"it states {own:.5g} frames a second. If that is wrong, give --fps.")
+        return False
+
+    def _clock_jumped(self, time: float) -> None:
+        if self.recorded:
+            self.warn(f"its clock jumps at {time:.1f} s, so later times of day may be wrong.")
+
+    def _retimed(
+        self, decoded: Iterator[tuple[av.VideoFrame | None, float | None, float]]
+    ) -> Iterator[Stamped]:
+        """The sound keeps its own clock, from the first picture on."""
+        first = 0.0
+        for index, (picture, stamp, _) in enumerate(decoded):
+            self._decoded += 1
+            first = first if index else stamp or 0.0
+            time = index / self.frame_rate
+            yield Stamped((picture, first + time), time, 1 / self.frame_rate)
 
     def _stamped(
         self, decoded: Iterator[tuple[av.VideoFrame | None, float | None, float]]
@@ -137,7 +187,11 @@ class VideoFile(FileSource):
                 yield replace(frame, image=PASSED_OVER)
                 continue
             if convert is None:
-                convert = Converter(picture)
+                convert = Converter(picture, stream.codec_context)
+                if convert.colours.are_approximate:
+                    self.warn(
+                        "its colour matrix is a rare one, so its colours may be a little off."
+                    )
                 aspect = float(stream.sample_aspect_ratio or 1)
                 self.pixel_aspect = 1 / aspect if convert.transposes else aspect
             try:

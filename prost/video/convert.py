@@ -5,6 +5,7 @@ import cv2
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
+from prost.video.colours import Colours
 from prost.video.pyav import reformat
 from prost.video.source import shrunk_to
 
@@ -13,9 +14,13 @@ _UPRIGHT = (1, 0, 0, 0, 1)
 
 
 class Converter:
-    """Gives the frames of one stream as grey or BGR, upright, in 16 bits if they have over 8."""
+    """Gives the frames of one stream as grey or BGR, upright, in 16 bits if they have over 8.
 
-    def __init__(self, first: av.VideoFrame) -> None:
+    HDR comes in 8 bits.
+    """
+
+    def __init__(self, first: av.VideoFrame, codec: av.VideoCodecContext) -> None:
+        self.colours = Colours(first, codec)
         # Kept, because setting one up takes as long as converting a frame.
         self._reformatter = VideoReformatter()
         self._size = first.width, first.height
@@ -37,18 +42,29 @@ class Converter:
 
     def __call__(self, frame: av.VideoFrame, size: tuple[int, int] | None = None) -> np.ndarray:
         """The frame may come at ``size``, an even (width, height), where that is cheap."""
-        if size and (frame.width, frame.height) == self._size and frame.format.name in _PLANAR:
-            frame = _shrunk(frame, size[::-1] if self.transposes else size)
-        converted = reformat(self._reformatter, frame, self._format)
-        image: np.ndarray = converted.to_ndarray()
-        if self._format == "gbrp16le":  # which PyAV gives as RGB
-            image = cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
+        if size and (frame.width, frame.height) == self._size:
+            size = size[::-1] if self.transposes else size
+        else:
+            size = None
+        if self.colours.are_special and not self._format.startswith("gray"):
+            image = self.colours(frame, size)
+        else:
+            image = self._plain(
+                _shrunk(frame, size) if size and frame.format.name in _PLANAR else frame
+            )
         if self.transposes:
             image = cv2.transpose(image)
         if self._flip is not None:
             image = cv2.flip(image, self._flip)
+        return np.ascontiguousarray(image)
+
+    def _plain(self, frame: av.VideoFrame) -> np.ndarray:
+        converted = reformat(self._reformatter, frame, self._format)
+        image: np.ndarray = converted.to_ndarray()
+        if self._format == "gbrp16le":  # which PyAV gives as RGB
+            return cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
         # An unconverted frame is the decoder's own, from which it predicts the next ones.
-        return image.copy() if converted is frame else np.ascontiguousarray(image)
+        return image.copy() if converted is frame else image
 
 
 def _shrunk(frame: av.VideoFrame, size: tuple[int, int]) -> av.VideoFrame:

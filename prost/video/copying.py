@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from prost.video.packets import Packet, Track
 from prost.video.pyav import add_stream_like
 from prost.video.sinks import TICKS, cannot_write_video, discard
 from prost.video.sound import SoundWriter
+from prost.video.timeline import LONGEST_PAUSE, Playtime
 
 _IN_MP4 = ("h264", "hevc", "av1", "vp9", "mpeg4", "mpeg2video", "mpeg1video")
 _IN_MATROSKA = ("mjpeg", "vp8", "ffv1", "prores", "h263", "msmpeg4v2", "msmpeg4v3", "wmv2", "wmv3")
@@ -32,11 +34,12 @@ class CopyWriter:
 
     def __init__(self, path: Path, first: Packet) -> None:
         self.track, self._start = first.track, first.time
+        self._playtime = Playtime(LONGEST_PAUSE)
         in_mp4 = self.track.codec in _IN_MP4
         self.path = path.with_suffix(".mp4" if in_mp4 else ".mkv")
         self._partial = self.path.with_name(self.path.name + PARTIAL_SUFFIX)
         # Not every source has times of decoding. The times of showing, in order, will do.
-        step = max(1, round(first.duration * TICKS))
+        step = max(1, round(min(first.duration, LONGEST_PAUSE) * TICKS))
         self._unused_ticks = list(range(-step * _REORDERED * self.track.reorders, 0, step))
         self._last_tick = -step * (_REORDERED + 1)
         self._container: av.container.OutputContainer | None = None
@@ -50,10 +53,17 @@ class CopyWriter:
             assert self.track.template is not None
             self._stream = add_stream_like(container, self.track.template)
             self._stream.time_base = Fraction(1, TICKS)
+            codec = self._stream.codec_context
+            if self.track.pixel_aspect:  # which only the source's container may have held
+                codec.sample_aspect_ratio = self.track.pixel_aspect
+            if self.track.codec == "hevc":  # Apple's players refuse FFmpeg's default, hev1
+                codec.codec_tag = "hvc1"
             sound = self.track.sound
             self._sound = SoundWriter(container, sound, first.time, copy=True) if sound else None
 
     def write(self, packet: Packet) -> None:
+        time, duration = self._playtime(packet.time, packet.duration)
+        packet = replace(packet, time=time, duration=duration)
         with self._failing_cleanly():
             if not packet.track.is_video:
                 if self._sound is not None:

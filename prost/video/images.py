@@ -26,7 +26,8 @@ from prost.video.source import (
     too_large,
 )
 
-STACK_SUFFIXES = frozenset({".png", ".tif", ".tiff", ".webp"})
+_TIFF_SUFFIXES = frozenset({".tif", ".tiff", ".btf", ".tf8"})
+STACK_SUFFIXES = _TIFF_SUFFIXES | {".png", ".webp"}
 IMAGE_SUFFIXES = STACK_SUFFIXES | {".bmp", ".jp2", ".jpeg", ".jpg", ".pgm", ".pnm", ".ppm"}
 
 _FORMATS = ("JPEG", "PNG", "BMP", "PPM", "TIFF", "WEBP", "JPEG2000")
@@ -86,10 +87,20 @@ def list_files(folder: Path, suffixes: frozenset[str] = IMAGE_SUFFIXES) -> list[
     return [path for path in files if not path.is_dir()]
 
 
+def is_hyperstack(path: Path) -> bool:
+    if path.suffix.lower() not in _TIFF_SUFFIXES:
+        return False
+    from prost.video.hyperstack import has_axes  # other input need not load tifffile
+
+    return has_axes(path)
+
+
 def is_stack(path: Path) -> bool:
     """Whether the file is an image with a second page that is no mere thumbnail."""
     if path.suffix.lower() not in STACK_SUFFIXES:
         return False
+    if is_hyperstack(path):
+        return True
     several = False
     # Pillow raises many kinds of error on a damaged file. Reading the file reports the damage.
     with suppress(Exception), Image.open(path, formats=_FORMATS) as image:
@@ -115,17 +126,20 @@ class ImageFiles(FileSource):
 
     def _read(self) -> Generator[Frame, None, None]:
         self.frame_count = len(self.files)
-        errors = 0
-        for index, file in enumerate(self.files):
+        errors, times = 0, self._times()
+        for index, (file, (time, duration)) in enumerate(zip(self.files, times, strict=True)):
             try:
-                early = self.reading.is_early(index / self.frame_rate)
-                image = PASSED_OVER if early else read_image(file)
+                image = PASSED_OVER if self.reading.is_early(time) else read_image(file)
             except InputError:
                 if (errors := errors + 1) == len(self.files):
                     raise
                 self.warn(f"frame {index + 1}, {file.name}, cannot be read.", damage=True)
                 continue
-            yield Frame(index, index / self.frame_rate, 1 / self.frame_rate, image)
+            yield Frame(index, time, duration, image)
+
+    def _times(self) -> list[tuple[float, float]]:
+        """The time and the duration of each file. It may put ``files`` in another order."""
+        return [(index / self.frame_rate, 1 / self.frame_rate) for index in range(len(self.files))]
 
 
 class ImageStack(FileSource):
@@ -149,7 +163,8 @@ class ImageStack(FileSource):
                 except Exception:
                     self.warn(f"frame {index + 1} cannot be read.", damage=True)
                     image = None
-                duration = stack.info.get("duration", 0) / 1000 or 1 / self.frame_rate
+                own = 0 if self._given_rate and self.reading.retime else stack.info.get("duration")
+                duration = (own or 0) / 1000 or 1 / self.frame_rate
                 if image is not None:
                     yield Frame(index, time, duration, image)
                 time += duration

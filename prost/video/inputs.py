@@ -7,12 +7,13 @@ from prost.errors import InputError
 from prost.output_folder import results_in
 from prost.video.images import (
     IMAGE_SUFFIXES,
-    ImageFiles,
     ImageStack,
+    is_hyperstack,
     is_stack,
     list_files,
     list_subfolders,
 )
+from prost.video.photographs import Photographs
 from prost.video.source import STANDARD_INPUT, WHOLE, FileSource, Reading, cannot_read
 
 # For picking videos out of a folder. A file that is given by name is judged by its content.
@@ -30,8 +31,8 @@ def open_source(
 ) -> FileSource:
     """Open a video file, a folder of frames, a TIFF stack, one image, or ``-`` for standard input.
 
-    ``frame_rate`` is for input that has no times of its own. The source is a context manager.
-    Raises ``InputError`` unless a first frame can be decoded.
+    ``frame_rate`` is for input that has no times of its own, unless ``reading`` says otherwise.
+    The source is a context manager. Raises ``InputError`` unless a first frame can be decoded.
     """
     path = Path(path)
     if path == STANDARD_INPUT:
@@ -51,10 +52,14 @@ def open_source(
         raise InputError(f"{path}: not a regular file. For a camera, use `prost live`.")
     if size == 0:
         raise InputError(f"{path}: the file is empty. Copy or record it again.")
+    if is_hyperstack(path):
+        from prost.video.hyperstack import Hyperstack
+
+        return Hyperstack(path, frame_rate, reading)
     if is_stack(path):
         return ImageStack(path, frame_rate, reading)
     if path.suffix.lower() in IMAGE_SUFFIXES:
-        return ImageFiles(path, [path], frame_rate, reading)
+        return Photographs(path, [path], frame_rate, reading)
 
     from prost.video.container import VideoFile  # folders of frames need not load FFmpeg
 
@@ -122,7 +127,7 @@ def _open_frames(path: Path, frame_rate: float | None, reading: Reading) -> File
         raise InputError(f"{path}: this folder {found}. Give a video file or a folder of images.")
     numbered = list(filter(_is_numbered, images))
     frames = numbered if 2 * len(numbered) > len(images) else images
-    source = ImageFiles(path, frames, frame_rate, reading)
+    source = Photographs(path, frames, frame_rate, reading)
     if strays := sorted({*images, *videos} - {*frames}):
         source.warn(f"left out, as not part of the sequence: {_some_names(strays)}.")
     return source

@@ -1,6 +1,7 @@
 """Several files as the one recording that a recorder has split."""
 
 import dataclasses
+import math
 from collections import Counter
 from collections.abc import Generator, Sequence
 from contextlib import suppress
@@ -17,6 +18,8 @@ _POLLED = 9  # files, for the size that most have
 class Joined(FileSource):
     """Each file goes on where the last one ended. One that does not fit is named and left out."""
 
+    choices = ("stream", "channel", "slice")
+
     def __init__(self, paths: Sequence[Path], frame_rate: float | None, reading: Reading) -> None:
         self.paths = paths
         self._current: FileSource | None = None
@@ -32,9 +35,6 @@ class Joined(FileSource):
         if self._current is not None:
             self._current.scan(scan)
 
-    def _first_parts(self) -> list[Part]:
-        return []  # they are added as they are read
-
     def _read(self) -> Generator[Frame, None, None]:
         size = self._poll()
         time, index = 0.0, 0
@@ -48,7 +48,7 @@ class Joined(FileSource):
             try:
                 source = open_source(path, self._given_rate, reading)
             except OutOfSpan as passed:
-                self.parts.append(Part(path, time, index))
+                self._add_part(Part(path, time, index), passed.recorded)
                 source = passed
             except InputError as error:
                 self.note(f"{error} It is left out.", damage=True)
@@ -58,7 +58,7 @@ class Joined(FileSource):
                     if source.frame_shape[:2] != size:
                         self._leave_out(source, size)
                         continue
-                    self.parts.append(Part(path, time, index))
+                    self._add_part(Part(path, time, index), source.recorded)
                     yield from self._frames_of(source, self.parts[-1])
             time, index = time + source.seconds_read, index + source.frames_read
             self.seconds_read, self.frames_read = time, index
@@ -67,20 +67,22 @@ class Joined(FileSource):
         """Guess the length, and return the size. The first file may well be the odd one."""
         sizes: Counter[tuple[int, ...]] = Counter()
         counts = []
+        whole = self.reading._replace(start=0, end=math.inf, packets=False)
         for path in self.paths:
-            with suppress(InputError), open_source(path, self._given_rate) as source:
+            with suppress(InputError), open_source(path, self._given_rate, whole) as source:
                 sizes[source.frame_shape[:2]] += 1
                 counts.append(source.frame_count or 0)
             if len(counts) == _POLLED:
                 break
         if not sizes:
-            open_source(self.paths[0], self._given_rate).close()  # for its error
+            open_source(self.paths[0], self._given_rate, whole).close()  # for its error
         self.frame_count = round(sum(counts) * len(self.paths) / len(counts)) or None
         return sizes.most_common(1)[0][0]
 
     def _frames_of(self, source: FileSource, part: Part) -> Generator[Frame, None, None]:
         if self._current is None:
             self.frame_rate, self.pixel_aspect = source.frame_rate, source.pixel_aspect
+            self.longest_pause = source.longest_pause
         self._current = source
         source.scan(self.scanning)
         try:

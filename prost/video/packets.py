@@ -1,6 +1,7 @@
 """A source's compressed video and its sound, handed on with the frames, for clips."""
 
 import io
+import re
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,6 +14,8 @@ from av.container import InputContainer
 from prost.video.pyav import CAN_COPY, add_stream_like, codec_name, has_times, open_input
 
 _BARE_FORMATS = {"mpeg4": "m4v", "mpeg1video": "mpegvideo", "mpeg2video": "mpegvideo"}
+# HEVC's sequence parameters, up to the next start code.
+_HEVC_PARAMETERS = re.compile(rb"\0\0\x01\x42\x01(.*?)\0{2,}\x01", re.DOTALL)
 _MOST_WAITING = 2000  # packets of one track
 _MOST_REORDERED = 32  # packets that can be decoded before an earlier one is shown
 _LATE_SECONDS = 2.0  # sound that is further behind the picture is on another clock
@@ -30,6 +33,9 @@ class Track:
         self.rate: int = getattr(context, "sample_rate", 0)
         self.channels: int = getattr(context, "channels", 0)
         size = getattr(context, "width", 0), getattr(context, "height", 0)
+        self.pixel_aspect = (
+            stream.sample_aspect_ratio if isinstance(stream, av.VideoStream) else None
+        )
         self.lacks_size = self.is_video and not all(size)
         # Packets of tracks with the same signature can follow each other in one file.
         self.signature = self.codec, context.extradata, size, self.rate, self.channels
@@ -65,6 +71,7 @@ def from_last_key(packets: tuple[Packet, ...]) -> tuple[Packet, ...]:
 @dataclass(slots=True)
 class _Waiting:
     packet: av.Packet
+    track: Track
     time: float | None = None
     duration: float = 0.0
 
@@ -83,6 +90,7 @@ class PacketTap:
         self._numbers = count() if numbered else None
         self._pictures: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
         self._sounds: deque[tuple[float, av.Packet]] = deque(maxlen=_MOST_WAITING)
+        self._parameters: bytes | None = None
         self._heard = 0.0  # the end of the last sound, on the stream's clock
 
     def add(self, packet: av.Packet) -> None:
@@ -90,11 +98,11 @@ class PacketTap:
         if not packet.size:
             return
         if packet.stream.index == self._video.index:
-            if self._track.lacks_size and packet.is_keyframe:
+            if packet.is_keyframe and (self._changes_parameters(packet) or self._track.lacks_size):
                 self._study(packet)
             if self._numbers is not None:
                 packet.pts = next(self._numbers)
-            self._pictures.append(_Waiting(packet))
+            self._pictures.append(_Waiting(packet, self._track))
         else:
             tick = float(packet.time_base or 0)
             stamp = self._heard if packet.pts is None else packet.pts * tick
@@ -107,6 +115,14 @@ class PacketTap:
         """Those up to the picture with ``pts``, which is at ``stamp`` on the stream's clock."""
         video = self._take_video(pts, time, duration)
         return (*video, *self._take_sound(time if stamp is None else stamp, time, duration))
+
+    def _changes_parameters(self, key: av.Packet) -> bool:
+        """A file tagged hvc1 keeps only the first ones, so new ones need a file of their own."""
+        found = self._track.codec == "hevc" and _HEVC_PARAMETERS.search(bytes(key), 0, 4096)
+        if not found:
+            return False
+        before, self._parameters = self._parameters, found[1]
+        return before not in (None, self._parameters)
 
     def _study(self, key: av.Packet) -> None:
         """A stream that was joined long before a key frame is described only by that frame."""
@@ -139,7 +155,7 @@ class PacketTap:
             packet = waiting.popleft().packet
             place -= 1
             taken.append(
-                Packet(self._track, bytes(packet), first.time, first.duration, packet.is_keyframe)
+                Packet(first.track, bytes(packet), first.time, first.duration, packet.is_keyframe)
             )
         return taken
 

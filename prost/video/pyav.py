@@ -42,6 +42,12 @@ def reformat(reformatter: VideoReformatter, frame: av.VideoFrame, pixels: str) -
     return reformatter.reformat(frame, format=pixels, **_ONE_THREAD)
 
 
+def colour_tags(frame: av.VideoFrame, codec: av.VideoCodecContext) -> tuple[int, int]:
+    """The transfer and the primaries. Older releases give only those of the codec."""
+    tagged: Any = frame if hasattr(frame, "color_trc") else codec
+    return int(tagged.color_trc), int(tagged.color_primaries)
+
+
 def yuv_frame(planes: np.ndarray) -> av.VideoFrame:
     """From OpenCV's I420. Older releases must copy it, or they round the height down."""
     wrap = av.VideoFrame.from_numpy_buffer if _RELEASE >= 18 else av.VideoFrame.from_ndarray

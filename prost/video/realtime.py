@@ -15,6 +15,7 @@ from prost.errors import InputError
 from prost.video.frames import Frame
 from prost.video.packets import Packet, from_last_key, shifted
 from prost.video.source import DEFAULT_FRAME_RATE, FileSource
+from prost.video.timeline import Playtime
 
 FIRST_RETRY_SECONDS = 0.25
 LAST_RETRY_SECONDS = 8.0
@@ -31,6 +32,7 @@ class Picture:
     skipped: int = 0  # frames before it that there was no time to decode
     polled: bool = False  # it was fetched at the wanted rate, so it is never one too many
     packets: tuple[Packet, ...] = ()  # since the last picture, timed like `arrived`
+    pixel_aspect: float = 1.0
 
 
 class FeedError(InputError):
@@ -160,12 +162,13 @@ class Playback(LiveSource):
             self.file.close()
 
     def _receive(self) -> None:
-        start = monotonic()
+        start, playtime = monotonic(), Playtime(self.file.longest_pause)
         for number, frame in enumerate(self.file):
-            if self._closed.wait(start + frame.time - monotonic()):
+            time, duration = playtime(frame.time, frame.duration)
+            if self._closed.wait(start + time - monotonic()):
                 return
-            packets = shifted(frame.packets, start)
-            self._offer(Picture(frame.image, start + frame.time, frame.duration, packets=packets))
+            packets = shifted(frame.packets, start + time - frame.time)
+            self._offer(Picture(frame.image, start + time, duration, packets=packets))
             # The first frame is never dropped, so that times are those of the file.
             while number == 0 and self._newest is not None and not self._closed.wait(0.001):
                 pass
@@ -223,7 +226,8 @@ class Reconnecting(LiveSource):
                     self._lose(picture, "Waiting.")
                     self._last_arrival = None
                     continue
-                self.frame_shape = self.frame_shape or picture.image.shape
+                if not self.frame_shape:
+                    self.frame_shape, self.pixel_aspect = picture.image.shape, picture.pixel_aspect
                 if self._last_arrival is None:
                     self._connected_at = picture.arrived
                 if not self.connected:

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -16,6 +17,7 @@ from prost.safe_files import PARTIAL_SUFFIX, write_bytes, writing
 from prost.threads import thread_limit
 from prost.video.draw import Display
 from prost.video.frames import Result
+from prost.video.timeline import MAX_GAP_SECONDS, Playtime
 
 if TYPE_CHECKING:
     import av
@@ -71,6 +73,9 @@ class MaskSink:
             folder.mkdir(parents=True, exist_ok=True)
 
     def write(self, result: Result) -> None:
+        if not self.folder.is_dir():  # a live run outlasts its deletion
+            with writing(self.folder):
+                self.folder.mkdir(exist_ok=True)
         write_bytes(self.folder / mask_name(result.index), _grey_png(result.mask))
 
     def close(self) -> None:
@@ -81,7 +86,8 @@ class VideoWriter:
     """An H.264 MP4 file that browsers play. It gets its name only when it is closed.
 
     The first image fixes the size; an odd width or height grows by one pixel, as H.264 needs.
-    The video starts at the first image's time. Without any image, no file is made.
+    The video starts at the first image's time. Without any image, no file is made. A pause of over
+    ``longest_pause`` seconds is left out.
     """
 
     def __init__(
@@ -91,7 +97,9 @@ class VideoWriter:
         *,
         pixel_aspect: float = 1,
         sound: "Track | None" = None,
+        longest_pause: float = MAX_GAP_SECONDS,
     ) -> None:
+        self._playtime = Playtime(longest_pause)
         self.path = path
         self._sound_track = sound
         self._sound: SoundWriter | None = None
@@ -113,12 +121,13 @@ class VideoWriter:
         """Show a grey or BGR image from ``time`` on. ``duration`` matters for the last one."""
         from prost.video.pyav import yuv_frame
 
+        time, duration = self._playtime(time, duration or 1 / self._frame_rate)
         if self._container is None:
             self._size, self._start = (image.shape[1], image.shape[0]), time
         frame = yuv_frame(self._to_yuv(image))
         frame.time_base = Fraction(1, TICKS)
         frame.pts = self._last_tick = max(round((time - self._start) * TICKS), self._last_tick + 1)
-        self._durations[frame.pts] = max(1, round((duration or 1 / self._frame_rate) * TICKS))
+        self._durations[frame.pts] = max(1, round(duration * TICKS))
         self._encode(frame, sound)
 
     def close(self, sound: "Sequence[Packet]" = ()) -> None:
@@ -179,7 +188,7 @@ class VideoWriter:
                 container.mux(packet)
             if self._sound is not None:
                 for heard in sound:
-                    self._sound.write(heard)
+                    self._sound.write(replace(heard, time=self._playtime(heard.time, 0)[0]))
                 if frame is None:
                     self._sound.finish()
             if frame is None:
@@ -215,10 +224,13 @@ class VideoSink:
         *,
         needs_background: bool = False,
         pixel_aspect: float = 1,
+        longest_pause: float = MAX_GAP_SECONDS,
     ) -> None:
         self.needs_background = needs_background
         self._draw = draw
-        self._writer = VideoWriter(path, frame_rate, pixel_aspect=pixel_aspect)
+        self._writer = VideoWriter(
+            path, frame_rate, pixel_aspect=pixel_aspect, longest_pause=longest_pause
+        )
 
     def write(self, result: Result) -> None:
         self._writer.write(self._draw(result), result.time, result.duration)

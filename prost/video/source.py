@@ -4,8 +4,9 @@ import math
 import threading
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -13,13 +14,16 @@ import cv2
 import numpy as np
 
 from prost.errors import InputError
+from prost.video.dates import Recorded, from_name
 from prost.video.frames import Frame
+from prost.video.timeline import MAX_GAP_SECONDS
 
 if TYPE_CHECKING:
     from prost.video.packets import Packet
 
 DEFAULT_FRAME_RATE = 25.0  # FFmpeg's choice for input without times
 MAX_PIXELS = 8192 * 8192
+MAX_SIDE = 16384  # for the model, and for H.264
 MAX_WARNINGS = 100
 MAX_PEEKED_BYTES = 150 * 2**20
 STANDARD_INPUT = Path("-")
@@ -34,6 +38,12 @@ class Reading(NamedTuple):
     end: float = math.inf
     packets: bool = False  # fill `Frame.packets`
     stop: threading.Event | None = None  # ends a wait for the start, or for a pipe
+    retime: bool = False  # a given frame rate also replaces the input's own times
+    zone: tzinfo | None = None  # of dates that name none
+    # Which of several, by a number from 1. A channel may have a name.
+    stream: int | None = None
+    channel: str | None = None
+    slice: int | None = None
 
     def is_early(self, time: float) -> bool:
         return time < self.start - _ROUNDING
@@ -62,9 +72,15 @@ class Part(NamedTuple):
 class OutOfSpan(InputError):
     """The input has frames, but none from the start to the end that were asked for."""
 
-    def __init__(self, message: str, seconds_read: float = 0, frames_read: int = 0) -> None:
+    def __init__(
+        self,
+        message: str,
+        seconds_read: float = 0,
+        frames_read: int = 0,
+        recorded: Recorded | None = None,
+    ) -> None:
         super().__init__(message)
-        self.seconds_read, self.frames_read = seconds_read, frames_read
+        self.seconds_read, self.frames_read, self.recorded = seconds_read, frames_read, recorded
 
 
 class FileSource:
@@ -73,6 +89,8 @@ class FileSource:
     ``frame_rate`` is for input that has no times of its own.
     """
 
+    choices: tuple[str, ...] = ()  # the fields of `Reading` that pick a part of this kind of input
+
     def __init__(
         self, path: Path, frame_rate: float | None = None, reading: Reading = WHOLE
     ) -> None:
@@ -80,7 +98,10 @@ class FileSource:
         self.seconds_read, self.frames_read = 0.0, 0  # also those before the start
         self.scanning: Scan | None = None
         self.was_stopped = False  # before its end, by `reading.stop`
-        self.parts = self._first_parts()
+        self.parts: list[Part] = []
+        self.recorded: Recorded | None = None
+        self.dates: dict[Path, Recorded | None] = {}  # of the parts
+        self.longest_pause: float = MAX_GAP_SECONDS  # that a video of it should show
         self._peeked: deque[Frame | InputError] = deque()
         self.frame_rate = frame_rate or DEFAULT_FRAME_RATE
         self._given_rate = frame_rate
@@ -89,11 +110,24 @@ class FileSource:
         self.warnings: list[str] = []
         self.damaged = False  # some of the input was lost or garbled; `warnings` says where
         self._scale: tuple[float, float] | None = None
+        for kind in ("stream", "channel", "slice"):
+            if kind not in self.choices:
+                self.choose(kind, 1, "")
         self._frames = self._read()
         self._next = self._advance()  # decoding a frame is the only proof that the input is usable
         if self._next is None:
             self.close()
             raise self._out_of_span() if self.seconds_read else self._unusable()
+        height, width = self._next.image.shape[:2]
+        if max(height, width) > MAX_SIDE:
+            self.close()
+            raise InputError(
+                f"{self.name}: its frames are {width}x{height}, and a side may have at most "
+                f"{MAX_SIDE} pixels. Scale it down first."
+            )
+        self.recorded = self.recorded or from_name(path)
+        if not self.parts:
+            self._add_part(Part(path, 0.0, 0), self.recorded)
         self.first_packets = self._next.packets
         self.frame_shape: tuple[int, ...] = self._next.image.shape
         self._dtype = self._next.image.dtype
@@ -104,8 +138,24 @@ class FileSource:
         """For a message about the whole of it."""
         return str(self.path)
 
-    def _first_parts(self) -> list[Part]:
-        return [Part(self.path, 0.0, 0)]
+    def _add_part(self, part: Part, recorded: Recorded | None) -> None:
+        self.dates[part.path] = recorded
+        self.parts.append(part)
+
+    def choose(self, kind: str, count: int, listing: str, names: Sequence[str] = ()) -> int:
+        """The place of the stream, channel or slice that was asked for, or else of the first."""
+        wanted = getattr(self.reading, kind)
+        if wanted is None:
+            if count > 1:
+                self.warn(f"it has the {kind}s {listing}. The first is read; see --{kind}.")
+            return 0
+        if str(wanted).isdecimal() and 1 <= int(wanted) <= count:
+            return int(wanted) - 1
+        for place, name in enumerate(names[:count]):
+            if name.casefold() == str(wanted).casefold():
+                return place
+        has = f"Choose among {listing}" if count > 1 else f"It has only one: leave out --{kind}"
+        raise InputError(f"{self.name}: it has no {kind} {wanted}. {has}.")
 
     def _read(self) -> Generator[Frame, None, None]:
         """Grey or BGR frames, of any size and number type."""
@@ -128,7 +178,7 @@ class FileSource:
 
     def bytes_in(self, seconds: float) -> float:
         """About how much memory the frames of so many seconds take."""
-        rate = self.frame_rate
+        rate = max(self.frame_rate, 1)  # looking ahead counts a slower frame as a second
         if self.scanning is not None:
             rate /= math.ceil(self.scanning.step * rate)
         return seconds * rate * math.prod(self._shape()) * self._dtype.itemsize
@@ -155,9 +205,9 @@ class FileSource:
         return (scan.height, scan.width, *self.frame_shape[2:]) if scan else self.frame_shape
 
     def _conforming(self) -> Iterator[Frame]:
-        size, shape = self.frame_shape[:2], self._shape()
+        size = self.frame_shape[:2]
         while (frame := self._next or self._advance()) is not None:
-            self._next = None
+            self._next, shape = None, self._shape()  # a joined part is read before it is scanned
             if frame.image.shape[:2] not in (size, self.frame_shape[:2], shape[:2]):
                 self.warn(
                     f"the size changes to {frame.image.shape[1]}x{frame.image.shape[0]} at frame "
@@ -195,7 +245,8 @@ class FileSource:
         cause = f"it ends at {self.seconds_read:.2f} s, before --start. Give an earlier time."
         if self.seconds_read > self.reading.start:
             cause = "no frame begins between --start and --end. Give a longer stretch."
-        return OutOfSpan(f"{self.name}: {cause}", self.seconds_read, self.frames_read)
+        recorded = self.recorded or from_name(self.path)
+        return OutOfSpan(f"{self.name}: {cause}", self.seconds_read, self.frames_read, recorded)
 
     def _next_in_span(self) -> Frame | None:
         carried: tuple[Packet, ...] = ()

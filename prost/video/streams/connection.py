@@ -6,10 +6,13 @@ from time import monotonic
 from typing import Any
 
 import av
+import cv2
+import numpy as np
 from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
 from prost.threads import thread_limit
+from prost.video.colours import Colours
 from prost.video.pyav import open_input, reformat
 from prost.video.realtime import FeedError, Picture
 from prost.video.source import MAX_PIXELS
@@ -18,7 +21,7 @@ from prost.video.streams.carrying import Carrier
 from prost.video.streams.pacing import Pacer
 from prost.video.streams.packets import Packets
 from prost.video.streams.request import Request
-from prost.video.streams.wire import JPEG_START, Wire
+from prost.video.streams.wire import JPEG_START, Pipe, Wire
 
 KEY_FRAME_PATIENCE = 3  # timeouts; a picture can only start at a key frame
 RESERVE_SECONDS = 0.1  # kept in hand against a burst that is late
@@ -27,10 +30,10 @@ _BURSTY_FORMATS = ("mov", "matroska")  # they are sent a fragment at a time
 
 
 def read_pictures(
-    source: str | Wire, request: Request, options: dict[str, str]
+    source: str | Wire, request: Request, options: dict[str, str], **arguments: Any
 ) -> Generator[Picture, None, None]:
     """The pictures of one connection. ``options`` go to FFmpeg."""
-    with opened(source, request, options) as container:
+    with opened(source, request, options, **arguments) as container:
         pacer = (
             Pacer(RESERVE_SECONDS) if container.format.name.startswith(_BURSTY_FORMATS) else None
         )
@@ -54,13 +57,18 @@ def opened(
     }
     if isinstance(source, str):  # a wire has its own
         arguments["timeout"] = request.timeout
-    elif source.peek(len(JPEG_START)).startswith(JPEG_START):
-        arguments["format"] = "mjpeg"  # FFmpeg would wait for a megabyte before it is sure
+    else:
+        if source.peek(len(JPEG_START)).startswith(JPEG_START):
+            arguments["format"] = "mjpeg"  # FFmpeg would wait for a megabyte before it is sure
+        # A pipe is opened only once, so it may take until a key frame.
+        source.limit(request.timeout * (KEY_FRAME_PATIENCE if isinstance(source, Pipe) else 1))
     started = monotonic()
     try:
         container = open_input(source, container_options=options, **arguments)
     except av.FFmpegError as error:
         raise _cause(error, source, started, request.timeout) from None
+    if isinstance(source, Wire):
+        source.limit(None)
     with container:
         yield container
 
@@ -82,6 +90,8 @@ class Connection:
         self._decoder.thread_count = thread_limit() or 0
         self._decoder.options = {"max_pixels": str(MAX_PIXELS)}
         self._converter = VideoReformatter()
+        self._colours: Colours | None = None
+        self._aspect = video.sample_aspect_ratio
         self._carrier: Carrier | None = None
         if request.packets:
             self._carrier = Carrier(container, video, copy=request.copy, paced=pacer is not None)
@@ -115,12 +125,21 @@ class Connection:
                 self._carrier.tap.add(each)
         try:
             frames = self._decoder.decode(packet)
-            images = [reformat(self._converter, frame, "bgr24").to_ndarray() for frame in frames]
+            images = list(map(self._image, frames))
         except av.FFmpegError:
             return  # a damaged packet; if all are, the deadline passes
         for frame, image in zip(frames, images, strict=True):
             packets = self._carrier.take(frame, due) if self._carrier else ()
-            yield Picture(image, due, skipped=self._packets.take_skipped(), packets=packets)
+            aspect = float(self._aspect or self._decoder.sample_aspect_ratio or 1)
+            skipped = self._packets.take_skipped()
+            yield Picture(image, due, skipped=skipped, packets=packets, pixel_aspect=aspect)
+
+    def _image(self, frame: av.VideoFrame) -> np.ndarray:
+        self._colours = self._colours or Colours(frame, self._decoder)
+        if not self._colours.are_special:
+            return reformat(self._converter, frame, "bgr24").to_ndarray()
+        image = self._colours(frame)
+        return image if image.dtype == np.uint8 else cv2.convertScaleAbs(image, alpha=1 / 257)
 
 
 def _fault(source: str | Wire) -> FeedError | None:

@@ -61,7 +61,10 @@ def of_socket(error: object, timeout: float) -> FeedError:
                 "out to; or accept any with --insecure."
             )
         case ssl.SSLError():
-            return FeedError(f"TLS failed ({error.reason}). Check that this port speaks TLS.")
+            return FeedError(
+                f"TLS failed ({error.reason}). Check that this port speaks TLS. "
+                "For a camera with an old version of it, add --insecure."
+            )
         case socket.gaierror() | UnicodeError():
             return FeedError("the host is unknown. Check the address.")
         case ConnectionRefusedError():

@@ -18,6 +18,7 @@ from prost.video.streams.web import Answer, Client
 from prost.video.streams.wire import Wire
 
 _SIGNATURE = b"#EXTM3U"
+_BEFORE_SIGNATURE = b"\xef\xbb\xbf\r\n\t "  # a byte-order mark or blank lines
 _ENCRYPTED = "crypto+"  # FFmpeg puts it before the address of such a segment
 _MAX_BYTES = 64 * 2**20
 _MAX_FAILURES = 2
@@ -27,11 +28,15 @@ _OPTIONS = {
     "http_multiple": "0",
     "max_reload": "1000",  # our timeout decides when a playlist has stalled
     "live_start_index": "-2",  # one segment to play, and one in reserve
+    # FFmpeg checks names so as to open no local file, which our client never does.
+    "allowed_extensions": "ALL",
+    "allowed_segment_extensions": "ALL",
+    "extension_picky": "0",
 }
 
 
 def is_playlist(answer: Answer) -> bool:
-    return answer.peek(len(_SIGNATURE)).startswith(_SIGNATURE)
+    return answer.peek(2 * len(_SIGNATURE)).lstrip(_BEFORE_SIGNATURE).startswith(_SIGNATURE)
 
 
 class Playlists:
@@ -88,6 +93,7 @@ class Playlists:
         with closing(answer):
             if is_playlist(answer):
                 return self._playlist(answer)
+            answer.limit(self._request.timeout + 2 * self._segment_seconds)
             data = answer.whole(_MAX_BYTES)
         if url.startswith(_ENCRYPTED):
             data = _decrypt(data, options)
@@ -95,7 +101,7 @@ class Playlists:
         return Wire(data)
 
     def _playlist(self, answer: Answer) -> Wire:
-        text = answer.whole(_MAX_BYTES)
+        text = answer.whole(_MAX_BYTES).lstrip(_BEFORE_SIGNATURE)
         if seconds := _number(b"#EXT-X-TARGETDURATION", text):
             self._segment_seconds = min(seconds, _LONGEST_SEGMENT)
         if segments := text.count(b"#EXTINF"):

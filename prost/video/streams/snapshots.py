@@ -13,43 +13,33 @@ from prost.video.pyav import reformat
 from prost.video.realtime import FeedError, Picture
 from prost.video.source import MAX_PIXELS
 from prost.video.streams.request import Request
-from prost.video.streams.web import Answer, Client
-from prost.video.streams.wire import JPEG_START
+from prost.video.streams.web import Client
 
 DEFAULT_RATE = 5.0
-_MAX_BYTES = 64 * 2**20
-_PNG, _JPEG_END = b"\x89PNG", b"\xff\xd9"
+MAX_BYTES = 64 * 2**20
+PNG_START = b"\x89PNG"
 
 
-def is_still(answer: Answer) -> bool:
-    """False also for JPEG images that follow each other without end."""
-    data = answer.peek(len(_PNG))
-    if not data.startswith((JPEG_START, _PNG)):
-        return False
-    while answer.length is None and len(data) < _MAX_BYTES:
-        if data.startswith(JPEG_START) and data.count(_JPEG_END + JPEG_START) > 1:
-            return False
-        before, data = len(data), answer.peek(len(data) + 1)
-        if len(data) == before:
-            break
-    return True
+def picture(data: bytes) -> Picture:
+    arrived = monotonic()
+    return Picture(_decode(data, VideoReformatter()), arrived, polled=True)
 
 
-def poll(
-    client: Client, url: str, first: Answer, request: Request
-) -> Generator[Picture, None, None]:
-    """Cameras refuse a request now and then, so faults count only once they last the timeout."""
+def poll(client: Client, url: str, request: Request) -> Generator[Picture, None, None]:
+    """The pictures after the first.
+
+    Cameras refuse a request now and then, so faults count only once they last the timeout.
+    """
     interval = 1 / (request.rate or DEFAULT_RATE)
     converter = VideoReformatter()
     due = monotonic()
-    yield Picture(_decode(first.whole(_MAX_BYTES), converter), due, polled=True)
     failing_since = None
     while True:
         due = max(due + interval, monotonic())
         time.sleep(max(due - monotonic(), 0))
         try:
             with closing(client.get(url, {"Cache-Control": "no-cache"})) as answer:
-                data, arrived = answer.whole(_MAX_BYTES), monotonic()
+                data, arrived = answer.whole(MAX_BYTES), monotonic()
             image = _decode(data, converter)
         except FeedError:
             failing_since = failing_since or due
@@ -61,7 +51,7 @@ def poll(
 
 
 def _decode(data: bytes, converter: VideoReformatter) -> np.ndarray:
-    decoder = av.CodecContext.create("png" if data.startswith(_PNG) else "mjpeg", "r")
+    decoder = av.CodecContext.create("png" if data.startswith(PNG_START) else "mjpeg", "r")
     decoder.thread_count = 1
     # A picture that is cut off would be filled up with grey, and look like motion.
     decoder.options = {"max_pixels": str(MAX_PIXELS), "err_detect": "explode"}

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from prost.errors import SettingsError
 
+_LEGACY_SERVER_CONNECT = 0x4  # OpenSSL's option, which Python names only from 3.12
+
 
 class Trust:
     """The system's authorities, or those in ``ca_file``, or with ``insecure`` anyone."""
@@ -24,8 +26,14 @@ class Trust:
             raise SettingsError(
                 f"{self._ca_file}: no certificate can be read from it. Give a PEM file."
             ) from None
-        if self._insecure:
+        # Many cameras know only RSA key exchange, which Python leaves out. It is offered last.
+        preferred = [cipher["name"] for cipher in context.get_ciphers()]
+        context.set_ciphers(":".join([*preferred, "kRSA+AESGCM", "kRSA+AES"]))
+        if self._insecure:  # even the oldest TLS is then no worse than plain HTTP
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+            context.set_ciphers(":".join([*preferred, "HIGH", "!aNULL", "@SECLEVEL=0"]))
+            context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED
+            context.options |= _LEGACY_SERVER_CONNECT
         if self._ca_file:
             # The same on every Python: a camera's own certificate will do, however sparse it is.
             context.verify_flags &= ~ssl.VERIFY_X509_STRICT

@@ -5,8 +5,14 @@ and does not tell a still picture from a stream.
 """
 
 import http.client
+import io
+import math
+import socket
 import string
 import urllib.request
+import zlib
+from time import monotonic
+from typing import Any
 from urllib.error import URLError
 from urllib.parse import quote, urljoin, urlsplit
 
@@ -19,17 +25,69 @@ from prost.video.streams.wire import Wire
 _MAX_REQUESTS = 10  # for one answer, with redirections and challenges
 _REDIRECTIONS = (301, 302, 303, 307, 308)
 _CHUNK_BYTES = 2**16
+_GZIP_START = b"\x1f\x8b"
 _ERRORS = (OSError, http.client.HTTPException, ValueError)
 
 
-class Answer(Wire):
-    """The body of a successful response."""
+class _TimedReader(io.RawIOBase):
+    """A socket's own timeout begins anew with each byte, so a trickle would never end."""
 
-    def __init__(self, response: http.client.HTTPResponse, url: str, timeout: float) -> None:
+    def __init__(self, raw: Any, connection: socket.socket) -> None:
+        self._raw, self._connection = raw, connection
+        self._timeout = connection.gettimeout() or math.inf
+        self.deadline = monotonic() + self._timeout
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if (left := self.deadline - monotonic()) <= 0:
+            raise TimeoutError
+        self._connection.settimeout(min(left, self._timeout))
+        size: int = self._raw.readinto(buffer)
+        return size
+
+    def close(self) -> None:
+        super().close()
+        self._raw.close()
+
+
+class _Response(http.client.HTTPResponse):
+    def __init__(self, connection: socket.socket, *arguments: Any, **options: Any) -> None:
+        super().__init__(connection, *arguments, **options)
+        self.reader = _TimedReader(self.fp.detach(), connection)
+        self.fp = io.BufferedReader(self.reader)
+
+
+class _Handler(urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
+    def do_open(self, http_class: Any, req: Any, **arguments: Any) -> http.client.HTTPResponse:
+        def connect(*address: Any, **options: Any) -> Any:
+            connection = http_class(*address, **options)
+            connection.response_class = _Response
+            return connection
+
+        return super().do_open(connect, req, **arguments)
+
+
+class Answer(Wire):
+    """The body of a successful response, unpacked. It begins with a ``limit`` of ``timeout``."""
+
+    def __init__(self, response: _Response, url: str, timeout: float) -> None:
         super().__init__()
         self.url = url  # after redirections
         self.headers, self.length = response.headers, response.length
         self._response, self._timeout = response, timeout
+        self._unpacker: Any = None
+        self.limit(timeout)
+        # Some servers pack a playlist unasked, and some do not even say so.
+        deflated = self.headers.get("Content-Encoding", "").lower() == "deflate"
+        if self.peek(2).startswith(_GZIP_START) or deflated:
+            self._packed, self._unread = bytes(self._unread), memoryview(b"")
+            self._unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)  # with either header
+
+    def limit(self, seconds: float | None) -> None:
+        super().limit(seconds)
+        self._response.reader.deadline = self._deadline
 
     def whole(self, limit: int) -> bytes:
         if len(data := self.peek(limit + 1)) > limit:
@@ -40,6 +98,22 @@ class Answer(Wire):
         self._response.close()
 
     def _receive(self) -> bytes:
+        if self._unpacker is None:
+            return self._read()
+        while not self._unpacker.eof:
+            try:
+                data: bytes = self._unpacker.decompress(self._packed, _CHUNK_BYTES)
+            except zlib.error:
+                raise FeedError("what it sends is packed, and cannot be unpacked.") from None
+            self._packed = self._unpacker.unconsumed_tail
+            if data:
+                return data
+            self._packed = b"" if self._unpacker.eof else self._read()
+            if not self._packed:
+                break
+        return b""
+
+    def _read(self) -> bytes:
         try:
             return self._response.read1(_CHUNK_BYTES)
         except http.client.IncompleteRead:
@@ -60,8 +134,7 @@ class Client:
         # Not `build_opener`, which would also open file: and ftp: addresses.
         self._opener = urllib.request.OpenerDirector()
         self._opener.add_handler(urllib.request.ProxyHandler())
-        self._opener.add_handler(urllib.request.HTTPHandler())
-        self._opener.add_handler(urllib.request.HTTPSHandler(context=request.trust.context))
+        self._opener.add_handler(_Handler(context=request.trust.context))
         self._opener.add_handler(urllib.request.HTTPCookieProcessor())
 
     def get(self, url: str, headers: dict[str, str] | None = None) -> Answer:
@@ -95,7 +168,7 @@ class Client:
                 raise faults.of_status(response.status)
         raise FeedError("it redirects without end. Check the address.")
 
-    def _send(self, url: str, headers: dict[str, str]) -> http.client.HTTPResponse:
+    def _send(self, url: str, headers: dict[str, str]) -> _Response:
         parts = urlsplit(url)
         if parts.scheme not in ("http", "https"):
             raise FeedError("it points to something that is not on the web, which is not followed.")

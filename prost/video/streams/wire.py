@@ -1,5 +1,6 @@
 """Bytes that Python receives and FFmpeg reads."""
 
+import math
 import os
 import queue
 import threading
@@ -23,6 +24,11 @@ class Wire:
         self.fault: FeedError | None = None
         self.abandoned = False
         self._unread = memoryview(start)
+        self._deadline = math.inf
+
+    def limit(self, seconds: float | None) -> None:
+        """Time out after so long, even if bytes keep trickling in. None lifts the limit."""
+        self._deadline = math.inf if seconds is None else monotonic() + seconds
 
     def read(self, size: int) -> bytes:
         if not (self._unread or self.fault or self.abandoned):
@@ -59,14 +65,14 @@ class Pipe(Wire):
         ).start()
 
     def _receive(self) -> bytes:
-        deadline = monotonic() + self.timeout
+        deadline = min(monotonic() + self.timeout, self._deadline)
         while not (self.ended or self.abandoned):
+            if monotonic() > deadline:
+                raise faults.silence(self.timeout)
             with suppress(queue.Empty):
                 chunk = self._chunks.get(timeout=_POLL_SECONDS)
                 self.ended = not chunk
                 return chunk
-            if monotonic() > deadline:
-                raise faults.silence(self.timeout)
         return b""
 
     def _pump(self, descriptor: int) -> None:
