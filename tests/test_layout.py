@@ -27,7 +27,7 @@ LAYERS = [
     {"subtractor", "video"},
     {"model"},
     {"backends"},
-    {"lowrank", "settings_files", "output_folder", "mog2_names"},
+    {"lowrank", "settings_files", "output_folder", "folder_lock", "mog2_names"},
     {"settings", "safe_files", "pages", "runners", "threads"},
     {"errors", "kernels"},
 ]

@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 from itertools import groupby, pairwise
 from pathlib import Path
 
@@ -18,7 +18,7 @@ class Photographs(ImageFiles):
     """With a ``frame_rate``, or without dates, they are frames at an even rate."""
 
     def _times(self) -> list[tuple[float, float]]:
-        dates = self._dates(from_exif) or self._dates(from_name)
+        dates = self._dates(from_exif) or self._dates_in_names()
         self.recorded = next(filter(None, dates), None)
         if self._given_rate or len(self.files) < 2 or self.recorded is None:
             return super()._times()
@@ -58,6 +58,16 @@ class Photographs(ImageFiles):
         if not any(map(read, self.files[:_SAMPLED])):
             return []
         return list(map(read, self.files[:1] if self._given_rate else self.files))
+
+    def _dates_in_names(self) -> list[Recorded | None]:
+        """A counter, as in 20240501_000001.png, looks like the seconds after midnight."""
+        firsts = [date.at.time() for date in map(from_name, self.files[:2]) if date]
+        is_counter = len(firsts) == 2 and max(firsts) <= time(0, 0, 2)
+        dates = [] if is_counter else self._dates(from_name)
+        if not all(dates):
+            self.warn("only some of its names hold a time, so none of those is used.")
+            return []
+        return dates
 
     def _stamp(self, at: datetime) -> float:
         # Few cameras follow summer time, so all without a zone keep the first one's offset.

@@ -60,7 +60,7 @@ def clip_of(path, tmp_path, *, copy):
 def test_colours_are_those_that_were_encoded(matrix, transfer, primaries, pixels, levels):
     cv2.imwrite("bars.png", np.tile(COLOURS.repeat(32, 0), (32, 1, 1)))
     scale = f"zscale=min=gbr:tin=bt709:pin=bt709:rin=full:m={matrix}:t={transfer}:p={primaries}"
-    tags = f"-colorspace {matrix} -color_trc {transfer} -color_primaries {primaries}"
+    tags = f"-qp 1 -colorspace {matrix} -color_trc {transfer} -color_primaries {primaries}"
     ffmpeg(f"-i bars.png -vf format=gbrp,{scale}:r={levels}:npl=203,format={pixels} {tags} a.mp4")
     (frame,), source = read_all("a.mp4")
     found = frame.image[16, 16::32] / (np.iinfo(frame.image.dtype).max / 255)

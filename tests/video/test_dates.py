@@ -127,6 +127,13 @@ def test_fractions_offsets_and_names_time_photographs(tmp_path):
     assert [(f.time, f.duration) for f in read_all(tmp_path / "named")[0]][-1] == (120, 60)
 
 
+def test_a_counter_behind_a_date_is_no_time(tmp_path):
+    for number in range(1, 4):
+        photograph(tmp_path / f"20240501_{number:06}.png")
+    frames, source = read_all(tmp_path)
+    assert (frames[-1].time, source.recorded) == (0.08, None)
+
+
 def test_frames_that_share_one_date_keep_an_even_rate(tmp_path):
     for number in range(3):
         photograph(tmp_path / f"{number}.jpg", "2024:05:01 08:00:00")
