@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -185,9 +186,11 @@ def _drawn_on(content: Any) -> tuple[float, float] | None:
     height, width = content.get("imageHeight"), content.get("imageWidth")
     if height is None or width is None:
         return None
-    if not all(isinstance(side, int | float) and 1 <= side < 1e9 for side in (height, width)):
-        raise ValueError("imageWidth and imageHeight are not a size")
-    return height, width
+    with suppress(TypeError, ValueError, OverflowError):
+        size = round(float(height)), round(float(width))
+        if min(size) > 0:
+            return size
+    raise ValueError("imageWidth and imageHeight are not a size")
 
 
 def _polygons(content: Any) -> list[np.ndarray]:
