@@ -23,6 +23,7 @@ from prost.model.cells import Cells
 REST = 60.0  # 30ths of a second without moving, after which the camera counts as fixed again
 MARGIN = 0.03  # of the width: so much of a frame may lie outside the model before that follows
 SWAY = 3.0  # cells by which trees and water can seem to move the picture
+RIGID = 0.12  # a larger `Landmarks.deformation` is that of waves: cameras measure 0.02 to 0.1
 RENEW = 8  # fits for which one set of landmarks serves
 OVERLAY_RATE = 0.05  # slow, as a subject that the camera follows also stands still for a moment
 OVERLAY = 0.002  # of the range: the faintest edge of a watermark, averaged over 3x3 cells
@@ -90,6 +91,8 @@ class Camera:
         doubted = away > STILL and (resting or away < SWAY)
         if doubted and known.odds(seen, found, self.anchor) < (2 if resting else 1):
             found, away = last if resting else self.anchor, 0.0
+        if resting and away > STILL and known.deformation(seen, found, last) > RIGID:
+            found, away = last, 0.0
         self.steady = distance(found, foretold, shape) <= distance(found, last, shape)
         self.transform, self.step = found, found @ inv(last)
         self.rest, self.uses = self.rest + min(pace, REST / 6), self.uses + 1  # six frames at least

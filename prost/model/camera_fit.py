@@ -14,6 +14,9 @@ LEAST_VOTES = 8  # chance gives a few
 STILL = 0.5  # cells; the subspace and the network put up with less
 SURE = 0.25  # of the corners: with fewer, an object or a wave may have been followed
 WIDE = 0.3  # of the picture: motion over less is an object's, even if all else is blank
+# What stays in place is a river's bank, and no caption, if it has this many corners, this share of
+# the picture's area, and reaches this far across it.
+BANK_CORNERS, BANK_AREA, BANK_REACH = 12, 0.05, 0.75
 IDENTITY = np.eye(3)
 
 
@@ -112,7 +115,10 @@ class Landmarks:
         transform, votes = _similarity(points[~stayed], found[~stayed], TOLERANCE)
         # The scene lies all around a caption, while an object or a river has the scene around it.
         enough = min(2 * _area(points[stayed]), 0.7 * _area(corners))
-        if _area(points[~stayed][votes]) > max(enough, resting * WIDE * self.picture.size):
+        moving = points[~stayed][votes]
+        if resting and _is_bank(points[stayed], moving, self.picture.shape):
+            return last, 1
+        if _area(moving) > max(enough, resting * WIDE * self.picture.size):
             scene = ~stayed | (_misses(transform, points, found) < STILL)
             transform, votes = _fit(points[scene], found[scene])
         else:
@@ -135,6 +141,20 @@ class Landmarks:
         )
         return float(better / (worse + 1))
 
+    def deformation(self, frame: "Landmarks", transform: np.ndarray, rival: np.ndarray) -> float:
+        """What ``transform`` leaves of the misfit that ``rival`` has, where it fits best.
+
+        A camera moves the picture as a whole. Waves change their shape as they drift.
+        """
+        known, window = _fine_texture(self.picture), (2 * WINDOW - 1,) * 2
+        strength, misfits = cv2.blur(known * known, window)[::2, ::2], []
+        textured = strength >= np.median(strength) / 2
+        for each in transform, rival:
+            seen = _fine_texture(warp(frame.picture, each))
+            apart, power = (cv2.blur(a * a, window)[::2, ::2] for a in (seen - known, seen))
+            misfits.append((apart / (power + strength + 1e-3))[textured])
+        return float(np.percentile(misfits[0], 25) / (np.median(misfits[1]) + 1e-3))
+
     def search(self, frame: "Landmarks") -> np.ndarray | None:
         """A guess at the transform after a jump of any size, from matching ORB features."""
         (points, ours), (found, theirs) = self.features, frame.features
@@ -144,6 +164,20 @@ class Landmarks:
         pairs = np.array([(match.queryIdx, match.trainIdx) for match in matches])
         guess, votes = _similarity(points[pairs[:, 0]], found[pairs[:, 1]], 2 * TOLERANCE)
         return guess if votes.any() else None
+
+
+def _fine_texture(picture: np.ndarray) -> np.ndarray:
+    smooth = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 0.8)  # against noise
+    return smooth - cv2.blur(smooth, (WINDOW - 1,) * 2)
+
+
+def _is_bank(still: np.ndarray, moving: np.ndarray, shape: tuple[int, ...]) -> bool:
+    """Whether the still corners fill a band across the picture, with none that move among them."""
+    if len(still) < BANK_CORNERS or _area(still) < BANK_AREA * shape[0] * shape[1]:
+        return False
+    hull = cv2.convexHull(still)
+    among = sum(cv2.pointPolygonTest(hull, point, False) > 0 for point in moving.tolist())
+    return among < len(still) / 4 and (np.ptp(still, axis=0) / shape[::-1]).max() > BANK_REACH
 
 
 def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

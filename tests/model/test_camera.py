@@ -105,6 +105,32 @@ def test_a_lost_fit_gives_empty_masks_and_a_new_start(between):
     assert result.f_measure(60) > 0.9
 
 
+@pytest.mark.parametrize(
+    ("bank", "ripples", "speed"), [(0, 0.6, 0.6), (0, 0.9, 1.2), (24, 0, 0.6), (24, 0.3, 1.5)]
+)
+def test_water_that_drifts_is_no_camera_and_what_floats_on_it_is_found(bank, ripples, speed):
+    random = np.random.default_rng(0)
+    sheets = [
+        cv2.resize(random.standard_normal((130, 100), np.float32), (900, 400), interpolation=2)
+        for _ in range(3)
+    ]
+
+    def scene(time):
+        ways = speed * time * np.array([[1, 0.3], [1.6, -0.3], [0.3, 0.8]]) + 150
+        waves = [
+            cv2.getRectSubPix(s, (WIDTH, HEIGHT), way) for s, way in zip(sheets, ways, strict=True)
+        ]
+        height = waves[0] + 0.7 * ripples * (waves[1] + waves[2])
+        picture = np.float32([130, 115, 90]) + 14 * height[..., None]
+        picture[:bank] = view()[:bank]
+        afloat = box(WIDTH + 10 - speed * time, 95 - 0.3 * speed * time, 24, 12)
+        return painted(picture, afloat), afloat
+
+    auto, fixed = (run(scene, 80, camera=mode) for mode in ("auto", "fixed"))
+    np.testing.assert_array_equal(auto.masks, fixed.masks)
+    assert auto.f_measure(50) > 0.8
+
+
 def fits_made(monkeypatch, scene, frames, **settings):
     """The frames in which the camera was looked for."""
     times, locate = [], camera.Camera.locate
