@@ -23,7 +23,7 @@ camera: auto            # auto notices when it moves and rests; or fixed, or mov
 threshold: 0.15         # on any channel, as a share of the range
 
 # Only for method: adaptive
-noise_floor: 0.008      # the least noise that is assumed, as a share of the range
+noise_floor: 0.005      # the least noise that is assumed, as a share of the range
 views: 1                # 1 to 4: the network's verdict is the mean over so many mirror images
 ignore_shadows: true    # shadows are background
 mark_shadows: false     # and are 127 in the mask

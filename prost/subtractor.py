@@ -188,7 +188,10 @@ class BackgroundSubtractor(Mog2Names):
     def warm_up(self) -> None:
         """Load the kernels now, so that no frame has to wait for them."""
         scene = np.random.default_rng(0).integers(0, 100, (48, 48, 3), np.uint8)
-        Model(scene.shape, self._settings, self._backend).apply(scene, -1)
+        settings = self._settings.replace(working_pixels=24 * 24, largest_cell=2)
+        model = Model(scene.shape, settings, self._backend)
+        for frame in scene, scene, cv2.circle(scene.copy(), (24, 24), 9, (0, 0, 255), -1):
+            model.apply(frame, -1)  # only an object has outlines to refine
 
     def save(self, path: str | Path) -> None:
         """Write the settings and the model. An existing file is replaced only by a whole one."""

@@ -1,7 +1,7 @@
-"""The fixed numbers that every backend shares. ``prost/backends/reference/`` has their formulas.
+"""The fixed numbers that every backend shares. `formulas` says how they are used.
 
 Those marked "x contrast" are differences of colour, in units of the frame's range, and shrink with
-the scene's contrast. The scales of the network's inputs are in `describe`: training fits to them.
+the scene's contrast. The scales of the network's inputs are in `formulas`: training fits to them.
 """
 
 # Subspace
@@ -23,6 +23,11 @@ STIFFNESS = 0.08  # the pull of a neighbouring node, against that of a whole blo
 SLACK = 0.004  # and the pull towards no gain, which decides behind large objects
 KEEP = 0.97  # of the last field, or on water it and the gains would drift apart without end
 SWEEPS = 6  # of Jacobi's method, from the last frame's field
+
+# Active tiles
+TILE = 8  # cells each way
+WAKE = 4.0  # the mean squared residual of 2x2 cells, in variances, that wakes the tiles near them
+WAKE_CAP = 0.025  # x contrast: a larger standard deviation counts as this
 
 # Learning
 # Each fades out between two values of the guard's logit.

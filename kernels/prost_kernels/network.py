@@ -3,8 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-INPUTS = 16  # planes of cells; `describe` in each backend makes them
+INPUTS = 18  # planes of cells, which `formulas` defines
 SURPRISE = 0  # the input that the output GAIN multiplies
+FINE = 2  # a layer whose planes are halved at most this often gives 0 outside the active tiles
+QUIET = -30.0  # and the last layer gives this
 # These let the CPU work in 16 bits.
 WEIGHT_STEPS = 2048  # weights are whole multiples of 1 / this
 LIMIT = 4.0  # of the size of the inputs, and of all that a layer but the last makes or adds
@@ -30,7 +32,7 @@ class Layer(NamedTuple):
     """Its weights are a matrix with a row for each output: (input, y, x) flat, then the bias."""
 
     kind: Kind
-    inputs: int  # a multiple of 4 too
+    inputs: int  # even; in a layer of 3x3, a multiple of 4
     outputs: int  # a multiple of 4, which the CPU computes together
 
     @property
@@ -56,4 +58,10 @@ LAYERS = (
     Layer(Kind.UP, 20, 16),
     Layer(Kind.UP, 16, 12),
     Layer(Kind.LAST, 12, 8),
+)
+# How often the planes that each layer computes have been halved. UP doubles them afterwards.
+HALVINGS = tuple(
+    sum(each.kind == Kind.DOWN for each in LAYERS[: number + 1])
+    - sum(each.kind == Kind.UP for each in LAYERS[:number])
+    for number in range(len(LAYERS))
 )

@@ -37,7 +37,7 @@ class Tuning(NamedTuple):
     black: float
     white: float
     brightness: float  # of the scene
-    contrast: float  # differences of colour are judged against it; up to 1 at the usual sensitivity
+    contrast: float  # differences of colour are judged against it; up to 1
 
     # The tracker
     p: float
@@ -52,12 +52,14 @@ class Tuning(NamedTuple):
     # The mask
     floor: float  # the least standard deviation of a residual; for the thesis, its threshold
     bias: float  # added to the logit of an object
+    odds: float  # x the odds of an object in the mask alone; for the thesis, x the residual
     shadow: float  # what shadows are in the mask: 0, 127 or 255
     snap: float  # 1 if outlines follow the colours of the full-size image
 
     # Learning. Waits are in frames.
     rate: float  # of the mean and the covariance; 0 leaves them, the unrest and the detail alone
     unrest_rate: float
+    stride: float  # the frames that this update stands for. Quiet tiles rest where `rate` is 0
     pace: float  # what this frame adds to `confirmed` and `held`
     ghost_wait: float
     patience: float  # of `held`, after which a restless cell learns again

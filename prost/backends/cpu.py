@@ -1,11 +1,32 @@
 """The ``cpu`` backend: the stages of a frame as calls of Numba kernels."""
 
+from typing import Any
+
 import numpy as np
 
-from prost.backends.interface import Array, Grid, Levels, State, Tuning, Views
-from prost_kernels.cpu import first_run, learning, network, resample, subspace
+from prost.backends.interface import Array, Grid, Levels, Stages, State, Tuning, Views
+from prost_kernels.cpu import (
+    describe,
+    first_run,
+    frame,
+    learning,
+    network,
+    refine,
+    resample,
+    subspace,
+    tiles,
+)
 from prost_kernels.cpu.jit import entry, signature
 from prost_kernels.cpu.scratch import make_scratch, zeros
+
+KERNELS = {
+    "track": (subspace.track,),
+    "threshold": (learning.threshold,),
+    "decide": (tiles.wake, network.decide, describe.summarise),
+    "learn": (learning.learn,),
+}
+LENT = "background", "covariance", "recent", "unrest", "confirmed", "held"  # to a finer grid
+_addresses: dict[tuple[tuple[str, ...], np.dtype], np.ndarray] = {}
 
 
 class CpuBackend:
@@ -23,51 +44,106 @@ class CpuBackend:
         return array
 
 
-class CpuStages:
+class CpuStages(Stages):
     def __init__(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> None:
-        self._work = make_scratch(grid.rows, grid.columns, grid.factor, rank, runs, views)
-        self.frame, self._hinted = self._work.frame, True
-        self.probability = self._work.chance
+        self.work = make_scratch(grid.rows, grid.columns, grid.factor, rank, runs, views)
+        self._hinted = True
+        self._levels: Levels | None = None  # of an image that is still to be shrunk
+
+    @property
+    def frame(self) -> np.ndarray:
+        if (levels := self._levels) is not None:
+            entry(resample.shrink, self._image.dtype)(
+                self._image, self.work, levels.low, levels.span
+            )
+            self._levels = None
+        return self.work.frame
+
+    @property
+    def probability(self) -> np.ndarray:
+        return self.work.probability
 
     def shrink(self, image: Array, levels: Levels) -> None:
         self._tensor = None if isinstance(image, np.ndarray) else image
         # Always read-only, or Numba would compile the kernels that take it twice.
         self._image = (image if self._tensor is None else image.cpu().numpy()).view()
         self._image.flags.writeable = False
-        kernel = entry(resample.shrink, self._image.dtype)
-        kernel(self._image, self._work, levels.low, levels.span)
+        self._levels = levels
 
     def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
-        if hints is not None:
-            self._work.open[:] = hints == 0
-            state.free[...] *= self._work.open
-            np.copyto(self.frame, state.background, where=hints < 0)
-        elif self._hinted:
-            self._work.open.fill(1)
-        self._hinted = hints is not None
-        if first_run.compiling.is_set() and not subspace.track.signatures:  # type: ignore[attr-defined]
-            self._share_compiling(state, tuning)
-        entry(subspace.track)(state, self._work, tuning)
+        self._take_hints(self.frame, state, hints)
+        self._run("track", state, tuning)
 
     def threshold(self, state: State, tuning: Tuning) -> None:
-        entry(learning.threshold)(state, self._work, tuning)
+        self._run("threshold", state, tuning)
 
     def decide(self, state: State, tuning: Tuning) -> None:
-        entry(network.decide)(state, self._work, tuning)
-        entry(learning.summarise)(state, self._work, tuning)
+        self._run("decide", state, tuning)
 
     def learn(self, state: State, tuning: Tuning) -> None:
-        entry(learning.learn)(state, self._work, tuning)
+        self._run("learn", state, tuning)
 
     def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
         out = np.zeros(self._image.shape[:2], np.uint8)
-        entry(resample.enlarge, self._image.dtype)(self._image, state, self._work, tuning, out)
-        if self._tensor is not None:
-            out = self._tensor.new_tensor(out).byte()
-        return out, self._work.report.tolist()
+        entry(resample.enlarge, self._image.dtype)(self._image, state, self.work, tuning, out)
+        return self._results(out)
 
-    def _share_compiling(self, state: State, tuning: Tuning) -> None:
-        """These two take as long as the others, which this process compiles meanwhile."""
-        records, mask = (state, self._work, tuning), np.zeros((1, 1), np.uint8)
-        drawing = signature(self._image, *records, mask)
-        first_run.share([(network.decide, signature(*records)), (resample.enlarge, drawing)])
+    def segment(
+        self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
+    ) -> tuple[Array, list[float]]:
+        if hints is not None or self._hinted:
+            self._take_hints(self.frame, state, hints)
+        image, out = self._image, np.zeros(self._image.shape[:2], np.uint8)
+        if (key := (steps, image.dtype)) not in _addresses:
+            _addresses[key] = _compiled(steps, image, (state, self.work, tuning), out)
+        shrinks, self._levels = self._levels is not None, None
+        entry(frame.run, image.dtype)(
+            _addresses[key], shrinks, image, state, self.work, tuning, out
+        )
+        return self._results(out)
+
+    def redraw(
+        self, image: np.ndarray, factor: int, coarse: State, state: State, tuning: Tuning
+    ) -> np.ndarray:
+        """The mask in the tiles that the caller has set, by a model with cells of ``factor``."""
+        self.shrink(image, Levels(*tuning[:4]))
+        lent, own = (
+            tuple(np.atleast_2d(getattr(each, name)) for name in LENT) for each in (coarse, state)
+        )
+        lend = entry(refine.lend, image.dtype)
+        lend(self._image, factor, lent, coarse.detail, own, state.detail, self.work, tuning)
+        entry(network.decide)(state, self.work, tuning)
+        return self.finish(state, tuning)[0]
+
+    def _take_hints(self, cells: np.ndarray, state: State, hints: np.ndarray | None) -> None:
+        self._hinted = hints is not None
+        self.work.open[:] = 1 if hints is None else hints == 0
+        if hints is not None:
+            state.free[...] *= self.work.open
+            np.copyto(cells, state.background, where=hints < 0)
+
+    def _run(self, step: str, state: State, tuning: Tuning) -> None:
+        for kernel in KERNELS[step]:
+            entry(kernel)(state, self.work, tuning)
+
+    def _results(self, out: np.ndarray) -> tuple[Array, list[float]]:
+        mask = out if self._tensor is None else self._tensor.new_tensor(out).byte()
+        return mask, self.work.report.tolist()
+
+
+def _compiled(
+    steps: tuple[str, ...], image: np.ndarray, records: tuple[Any, ...], out: np.ndarray
+) -> np.ndarray:
+    """The addresses that `frame.run` takes. A second process compiles the largest kernels."""
+    calls = [
+        (resample.shrink, (image, records[1], 0.0, 1.0)),
+        *((kernel, records) for step in ("track", *steps) for kernel in KERNELS[step]),
+        (resample.enlarge, (image, *records, out)),
+    ]
+    shared = [call for call in calls if call[0] in (network.decide, resample.enlarge)]
+    found = {}
+    for kernel, arguments in sorted(calls, key=lambda call: call[0] in dict(shared)):
+        found[kernel] = frame.address(kernel, *arguments)
+        if first_run.compiling.is_set() and not _addresses:
+            first_run.share([(each, signature(*given)) for each, given in shared])
+    return np.array([found[kernel] for kernel, _ in calls], np.intp)

@@ -15,17 +15,16 @@ import torch
 from torch import Tensor
 from triton import cdiv
 
-from prost.backends.interface import Array, Grid, Levels, State, Tuning, Views
+from prost.backends.interface import Array, Grid, Levels, Stages, State, Tuning, Views
 from prost.backends.reference.stages import TorchBackend
 from prost_kernels import constants as k
 from prost_kernels.cuda import learning, network, resample, subspace
 from prost_kernels.cuda.records import Buffers, Ends, Scratch, Shape, Sizes
-from prost_kernels.network import INPUTS, LAYERS, Kind
+from prost_kernels.network import FINE, HALVINGS, INPUTS, LAYERS, Kind
 from prost_kernels.records import Report
 
 CHUNK = 128  # items of a program: one for each of the threads that Triton gives it
 DEPTH = 16  # terms that a product of matrices adds at a time
-COARSE = 3  # layers on planes halved this often share one launch
 _REPORT_BYTES = 4 * len(Report)
 _WHOLE = len(State._fields) + len(Ends._fields) + len(Sizes._fields)
 _CAPTURING = threading.Lock()  # PyTorch allows one capture at a time
@@ -47,7 +46,7 @@ class CudaBackend(TorchBackend):
         return CudaStages(grid, rank, runs, views, self)
 
 
-class CudaStages:
+class CudaStages(Stages):
     """All scratch is allocated here, so that a frame allocates only what comes and goes with it."""
 
     def __init__(
@@ -58,6 +57,7 @@ class CudaStages:
         cells, zeros = grid.cells, partial(torch.zeros, device=self._device)
         sampled = cells * np.arange(3)[:, None, None] + runs[:, None] + np.arange(min(k.RUN, cells))
         nodes = cdiv(grid.rows, k.BLOCK), cdiv(grid.columns, k.BLOCK)
+        tiles = cdiv(grid.rows, k.TILE) * cdiv(grid.columns, k.TILE)
         self._sizes = Sizes(
             *grid, grid.rows, grid.columns, cells, *nodes, rank, sampled.size, len(views)
         )
@@ -74,10 +74,11 @@ class CudaStages:
             system=zeros(rank + k.LIGHT, rank + k.LIGHT + 1, dtype=torch.float64),
             turn_parts=zeros(cdiv(3 * cells, CHUNK), rank + 2),
             layers=backend.upload(np.array(table, np.int64)),
+            tiles=zeros(tiles),
             inputs=inputs,
             outputs=self._layers[-1].target,
             report_parts=zeros(cdiv(cells, CHUNK), len(Report)),
-            **{name: zeros(cells) for name in ("distance", "chance", "shadow", "drawn")},
+            **{name: zeros(cells) for name in ("distance", "probability", "shadow", "drawn")},
         )
 
         def over(items: int, kernel: Any, *more: int, chunk: int = CHUNK, times: int = 1) -> Launch:
@@ -97,12 +98,15 @@ class CudaStages:
                 over(3 * cells, subspace.track),
             ],
             "threshold": [over(cells, learning.threshold)],
-            "decide": [over(cells, network.describe), *convolutions, over(cells, network.decide)],
+            "decide": [
+                over(tiles * k.TILE**2, network.describe),
+                *convolutions,
+                over(cells, network.decide),
+            ],
             "learn": [over(cells, learning.learn)],
             "finish": [over(1, subspace.conclude), over(pixels, resample.enlarge)],
         }
         self._replays: dict[tuple[str, ...], Launch] = {}
-        self.probability = work.drawn
 
     @property
     def frame(self) -> Tensor:
@@ -111,6 +115,10 @@ class CudaStages:
             tuning = blank._replace(low=self._levels.low, span=self._levels.span)
             self._run([self._image] * (len(State._fields) + len(Ends._fields)), tuning)
         return self._work.frame
+
+    @property
+    def probability(self) -> Tensor:
+        return self._work.drawn
 
     def shrink(self, image: Array, levels: Levels) -> None:
         self._home = image.device if isinstance(image, Tensor) else None
@@ -194,7 +202,7 @@ def _lay_out(inputs: Tensor, views: Views) -> tuple[list[Buffers], list[list[int
     """Each layer's arrays, and its row of the table that `convolve` reads."""
     finer: list[Tensor] = []
     source, layers, table = inputs, [], []
-    for layer, *matrices in zip(LAYERS, *views, strict=True):
+    for layer, halvings, *matrices in zip(LAYERS, HALVINGS, *views, strict=True):
         added = finer.pop() if layer.kind == Kind.UP else source
         rows, columns = added.shape[2:]
         if layer.kind == Kind.DOWN:
@@ -202,7 +210,7 @@ def _lay_out(inputs: Tensor, views: Views) -> tuple[list[Buffers], list[list[int
             rows, columns = cdiv(rows, 2), cdiv(columns, 2)
         target = inputs.new_zeros(len(views), layer.outputs, rows, columns)
         layers.append(Buffers(inputs.new_tensor(np.stack(matrices)), source, added, target))
-        shape = Shape._make([*layer, *source.shape[2:], rows, columns])
+        shape = Shape._make([*layer, *source.shape[2:], rows, columns, halvings])
         table.append([*(array.data_ptr() for array in layers[-1]), *shape])
         source = target
     return layers, table
@@ -210,9 +218,8 @@ def _lay_out(inputs: Tensor, views: Views) -> tuple[list[Buffers], list[list[int
 
 def _groups(grid: Grid) -> Iterator[tuple[int, int, int]]:
     """The first and last layer of each launch, and the places that its programs share out."""
-    kinds = np.array([layer.kind for layer in LAYERS])
-    halvings = np.cumsum(kinds == Kind.DOWN) - np.cumsum(kinds == Kind.UP) + (kinds == Kind.UP)
-    for fine, group in groupby(range(len(LAYERS)), lambda i: i if halvings[i] < COARSE else None):
+    # The coarse layers share one launch.
+    for fine, group in groupby(range(len(LAYERS)), lambda i: i if HALVINGS[i] <= FINE else None):
         numbers = list(group)
-        coarser = Grid(grid.rows, grid.columns, 2 ** int(halvings[numbers[0]]))
+        coarser = Grid(grid.rows, grid.columns, 2 ** HALVINGS[numbers[0]])
         yield numbers[0], numbers[-1], 1 if fine is None else coarser.cells

@@ -85,13 +85,22 @@ class Stages(Protocol):
         """The thesis's mask and running mean, in place of the next two stages."""
 
     def decide(self, state: State, tuning: Tuning) -> None:
-        """Run the network, and sum up the report."""
+        """Find the active tiles, run the network on them, and sum up the report."""
 
     def learn(self, state: State, tuning: Tuning) -> None:
         """Take ghosts into the background, and update the statistics of each cell."""
 
     def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
         """A new mask of the image's size and kind of array, and the ``Report``."""
+
+    def segment(
+        self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
+    ) -> tuple[Array, list[float]]:
+        """`track`, the stages named in ``steps``, and `finish`. A backend may fuse them."""
+        self.track(state, tuning, hints)
+        for step in steps:
+            getattr(self, step)(state, tuning)
+        return self.finish(state, tuning)
 
 
 class Backend(Protocol):

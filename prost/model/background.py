@@ -171,14 +171,11 @@ class Model:
             hints = covered if hints is None else np.where(hints == 0, covered, hints)
             if covered.mean() > 0.75:  # what is left to fit the light to may be alike by chance
                 tuning = tuning._replace(fit_light=0.0, step=0.0)
-        stages.track(state, tuning, hints)
+        self.last.tuning = tuning
         if settings.method == "thesis":
-            stages.threshold(state, tuning)
-            return stages.finish(state, tuning)
-        stages.decide(state, tuning)
-        if learning_rate:
-            stages.learn(state, tuning)
-        mask, report = stages.finish(state, tuning)
+            return stages.segment(state, tuning, hints, ("threshold",))
+        steps = ("decide", "learn") if learning_rate else ("decide",)
+        mask, report = stages.segment(state, tuning, hints, steps)
         if settings.refine_edges and tuning.snap:
             mask = self.refiner.refine(mask, image, self._cells._replace(state=state), tuning)
         if learning_rate and self.age % (tuning.ghost_wait * (1 + (self.age > GHOSTLY_AGE))) < 1:

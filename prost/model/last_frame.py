@@ -5,9 +5,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from prost.backends.interface import Array, Grid
+from prost.backends.interface import Array, Grid, Tuning
 from prost.model.camera_fit import IDENTITY, STILL, distance, in_pixels, inv, warp
 from prost.model.images import is_tensor, on_host
+from prost_kernels.formulas import shifted
 
 BELOW, ABOVE = 127 / 255, 128 / 255  # a half, so far off that 8 bits keep the side
 
@@ -21,6 +22,8 @@ class FrameDetails(NamedTuple):
 
 
 class LastFrame:
+    tuning: Tuning
+
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.mask: Array = None  # a copy, as callers change theirs
@@ -39,7 +42,8 @@ class LastFrame:
     def details(self, probability: np.ndarray) -> FrameDetails:
         """``probability`` is that of the model's cells."""
         grid, step = self.grid, None
-        cells = probability.reshape(grid.rows, grid.columns) * np.float32(not self.emptied)
+        cells = shifted(probability.reshape(grid.rows, grid.columns), self.tuning)
+        cells *= not self.emptied
         if self.transform is not None:
             cells = warp(cells, inv(self.transform))
             if distance(self.step, IDENTITY, cells.shape) > STILL / 100:

@@ -5,71 +5,55 @@ tree, and the model would learn its mistakes. This runs on the host for every ba
 passes from one frame to the next.
 """
 
+import math
 from functools import cached_property
 
 import cv2
 import numpy as np
 
-from prost.backends.cpu import CpuBackend
-from prost.backends.interface import Array, Grid, Levels, State, Tuning, Views
+from prost.backends.cpu import LENT, CpuBackend, CpuStages
+from prost.backends.interface import Array, Grid, State, Tuning, Views
 from prost.model import start
 from prost.model.cells import Cells
 from prost.model.images import is_tensor, on_host
-from prost_kernels.constants import DETAIL_STEPS
+from prost_kernels.constants import TILE
 
-STATISTICS = "covariance", "recent", "unrest", "confirmed", "held"
+SQUARE = np.ones((3, 3), np.uint8)
 
 
 class Refiner:
     def __init__(self, coarse: Grid, views: Views) -> None:
-        self._coarse, self._views = coarse, views
+        self._coarse, self._views = coarse, views[:1]  # mirror images add nothing to an outline
 
     @cached_property
-    def _fine(self) -> Cells:
+    def _fine(self) -> tuple[Grid, CpuStages, State]:
         backend, grid = CpuBackend(), self._coarse._replace(factor=self._coarse.factor // 2)
         stages = backend.stages(grid, 0, start.choose_runs(grid, 0, 0), self._views)
-        return Cells(grid, backend, stages, State(*map(backend.upload, start.blank_state(grid, 0))))
+        return grid, stages, State(*map(backend.upload, start.blank_state(grid, 0)))
 
     def refine(self, mask: Array, image: Array, cells: Cells, tuning: Tuning) -> Array:
-        """Redraw what lies within a cell of an outline, except for small and thin things."""
-        drawn, reach = on_host(mask), np.ones((2 * self._coarse.factor + 1,) * 2, np.uint8)
-        objects = (drawn == 255).view(np.uint8) * np.uint8(255)
-        core = cv2.erode(objects, reach)
+        """Redraw what lies within a cell of an outline, except for small and thin objects."""
+        coarse, download = self._coarse, cells.backend.download
+        # Not from the mask, which depends on the sensitivity: more must never find less.
+        probability = download(cells.stages.probability).reshape(coarse.rows, coarse.columns)
+        core = cv2.erode((probability > 0.5).view(np.uint8), SQUARE)
         if not core.any():
             return mask
-        self._take_state(cells, objects)
-        grid, _, stages, state = self._fine
-        tuning = tuning._replace(fit_light=0.0, step=0.0, rate=0.0, snap=float(grid.factor > 1))
-        stages.shrink(on_host(image), Levels(tuning.low, tuning.span, tuning.black, tuning.white))
-        stages.track(state, tuning, None)  # with nothing to fit, the background is the mean
-        stages.decide(state, tuning)
-        band = cv2.subtract(cv2.dilate(core, reach, iterations=2), core)
-        drawn = cv2.copyTo(stages.finish(state, tuning)[0], band, drawn)
+        grid, stages, state = self._fine
+        band = cv2.dilate(core, SQUARE, iterations=2) - core
+        ratio, tiles = coarse.factor / grid.factor, stages.work.tiles
+        belief = cv2.resize(probability, [math.ceil(ratio * side) for side in core.shape[::-1]])
+        state.belief.reshape(grid.rows, grid.columns)[:] = belief[: grid.rows, : grid.columns]
+        # A tile is active if the band, and a cell around it, reach into it.
+        side = 2 * round(TILE / ratio / 2 + 1) + 1
+        near = cv2.dilate(band, np.ones((side, side), np.uint8))
+        y, x = (((np.arange(count) + 0.5) * TILE / ratio).astype(int) for count in tiles.shape)
+        tiles[:] = near.take(y, 0, mode="clip").take(x, 1, mode="clip")
+        lent = state._replace(
+            **{name: download(getattr(cells.state, name)) for name in (*LENT, "detail")}
+        )
+        tuning = tuning._replace(rate=0.0, snap=float(grid.factor > 1))
+        redrawn = stages.redraw(on_host(image), coarse.factor, lent, state, tuning)
+        where = cv2.resize(band, None, None, coarse.factor, coarse.factor, cv2.INTER_NEAREST_EXACT)
+        drawn = cv2.copyTo(redrawn, where[: coarse.height, : coarse.width], on_host(mask))
         return mask.new_tensor(drawn) if is_tensor(mask) else drawn
-
-    def _take_state(self, coarse: Cells, objects: np.ndarray) -> None:
-        fine, grid = self._fine, self._fine.grid
-        for name in STATISTICS:
-            planes = coarse.get(name).reshape(-1, coarse.grid.rows, coarse.grid.columns)
-            targets = fine.get(name).reshape(-1, grid.rows, grid.columns)
-            for plane, target in zip(planes, targets, strict=True):
-                cv2.resize(plane, target.shape[::-1], target)
-        fine.get("belief")[:] = _shrunk(objects, grid) / np.float32(255)
-        detail = coarse.backend.download(coarse.state.detail) * np.float32(1 / DETAIL_STEPS)
-        background, mean = coarse.get("background"), fine.get("mean")
-        for channel in range(3):
-            mean[channel] = _shrunk(_repeated(background[channel], coarse.grid) + detail, grid)
-        detail += _repeated(background.mean(axis=0), coarse.grid)
-        detail -= _repeated(mean.mean(axis=0), grid)
-        fine.state.detail[:] = np.rint(detail * DETAIL_STEPS).clip(-127, 127)
-
-
-def _repeated(plane: np.ndarray, grid: Grid) -> np.ndarray:
-    whole = cv2.resize(plane, None, None, grid.factor, grid.factor, cv2.INTER_NEAREST_EXACT)
-    return whole[: grid.height, : grid.width]
-
-
-def _shrunk(pixels: np.ndarray, grid: Grid) -> np.ndarray:
-    below, right = -grid.height % grid.factor, -grid.width % grid.factor
-    whole = cv2.copyMakeBorder(pixels, 0, below, 0, right, cv2.BORDER_REPLICATE)
-    return cv2.resize(whole, (grid.columns, grid.rows), interpolation=cv2.INTER_AREA)

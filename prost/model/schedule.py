@@ -20,7 +20,8 @@ PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinat
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
-LEANING = 0.6  # added to the logit: on real video the network misses more than it invents
+LOGIT_BIAS = 0.6  # a miss costs more than a false positive
+SENSITIVITY = 8.0  # the logit that the ends of that setting add and take away
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
 DETAIL_EVERY = 12  # lessons in which each cell's detail is renewed once
 # Neighbouring frames teach the same, and a lesson is a trip through all of the model's memory.
@@ -81,8 +82,6 @@ def tune(
     floor = settings.noise_floor * contrast
     if thesis:
         floor, rate = settings.threshold, 1 / age
-    faint = 3**-eagerness  # scales what counts as a difference
-    floor *= faint
     if learning_rate >= 0:
         rate, hold = learning_rate, 1 / max(learning_rate, 1e-9)
     weight = float(rate > 0)  # the frames that this one teaches for
@@ -101,7 +100,7 @@ def tune(
         black=-MAX_VALUE if thesis else levels.black,
         white=MAX_VALUE if thesis else levels.white,
         brightness=look.brightness,
-        contrast=contrast * faint,
+        contrast=contrast,
         p=settings.p,
         mu=settings.mu * contrast**2,
         foreground_weight=settings.foreground_weight,
@@ -112,11 +111,13 @@ def tune(
         least_variance=1e12 if thesis else floor**2,
         step=weight * step,
         floor=floor,
-        bias=LEANING + 2 * eagerness,
+        bias=LOGIT_BIAS,
+        odds=3**eagerness if thesis else math.exp(SENSITIVITY * eagerness),
         shadow=0.0 if thesis else float(shadow),
         snap=float(not thesis and settings.sharp_edges and grid.factor > 1),
         rate=weight * rate,
         unrest_rate=weight * UNREST_RATE * min(8, max(min(pace, 3), 40 / age)),
+        stride=weight,
         pace=pace,
         ghost_wait=float(max(ghost_wait, 1)),
         patience=min(PATIENCE * max(1, pace / 3), pace * age / 2),

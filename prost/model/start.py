@@ -12,7 +12,7 @@ from prost_kernels.constants import LIGHT, RUN
 
 MOST_CELLS = 2**18  # as far as `largest_cell` goes
 RUNS_PER_UNKNOWN = 16
-FIRST_SPREAD = 0.02  # x contrast
+FIRST_SPREAD = 0.01  # x contrast
 
 
 def choose_grid(frame_shape: tuple[int, ...], settings: Settings) -> Grid:

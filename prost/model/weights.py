@@ -4,6 +4,7 @@ import functools
 import zipfile
 import zlib
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 
 import numpy as np
 
@@ -16,8 +17,12 @@ FILE = files("prost_kernels") / "weights.npz"
 
 @functools.cache
 def shipped_weights() -> list[np.ndarray]:
+    return read_weights(FILE)
+
+
+def read_weights(path: Traversable) -> list[np.ndarray]:
     try:
-        with FILE.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             weights = [stored[f"layer{number}"].astype(np.float32) for number in range(len(LAYERS))]
         for matrix, layer in zip(weights, LAYERS, strict=True):
             if matrix.shape != layer.shape or not np.isfinite(matrix).all():
@@ -32,7 +37,7 @@ def shipped_weights() -> list[np.ndarray]:
         zlib.error,
     ) as e:
         raise ProstError(
-            f"{FILE}: the network's weights are missing or damaged ({e}). Install prost again."
+            f"{path}: the network's weights are missing or damaged ({e}). Install prost again."
         ) from e
     return weights
 

@@ -48,7 +48,7 @@ def clutter(*arguments, **options):
     stages, last = make_stages(backend, case), case.weights[-1].copy()
     outcome(backend, case, stages)
     for rows, distances in (
-        (slice(4), stages._chance.logit()),
+        (slice(4), stages._probability.logit()),
         (Output.STALE, stages._outputs[Output.STALE] - STALE),
         (Output.SHADOW, stages._outputs[Output.SHADOW]),
     ):
@@ -59,7 +59,15 @@ def clutter(*arguments, **options):
 
 
 def _clutter(
-    grid=GRID, preset="default", seed=0, hinted=False, rate=0.05, age=34, recode=None, **settings
+    grid=GRID,
+    preset="default",
+    seed=0,
+    hinted=False,
+    rate=0.05,
+    age=34,
+    recode=None,
+    quiet=False,
+    **settings,
 ):
     random, settings = np.random.default_rng(seed), load_settings(preset, settings)
     rows, columns = grid.rows, grid.columns
@@ -96,6 +104,9 @@ def _clutter(
     levels, look = find_levels(image), Look(0.45, 0.11, 0.01)
     tuning = tune(settings, grid, levels, look, age, rate, 0.05)._replace(hold=20.0, patience=10.0)
     tuning = Tuning(*map(float, tuning._replace(detail_row=1, detail_every=3)))
+    if quiet:  # so high a floor leaves only islands of active tiles
+        s.belief[random.random(grid.cells) > 0.006] /= 2
+        tuning = tuning._replace(floor=0.13)
     hints = patches(0, 0, 0, 0, 1, -1, size=5)[0].astype(np.float32) if hinted else None
     steps = ("threshold",) if preset == "thesis" else ("decide", "learn")[: 1 + bool(rate)]
     return Case(grid, s, image, tuning, hints, settings.views, [], steps)
@@ -110,7 +121,7 @@ def weights():
     matrices[0] *= 2  # so that some planes reach their limit
     frame = shrink(torch.tensor(case.image).permute(2, 0, 1) / 255, GRID.factor)
     inputs = describe(frame, in_planes(convert(case.state, torch.tensor), GRID), case.tuning)
-    outputs = network(inputs[None], matrices)[0].flatten(1)
+    outputs = network(inputs[None], torch.ones_like(inputs[None, :1]), matrices)[0].flatten(1)
     matrices[-1][:, -1] -= outputs.mean(1)
     matrices[-1] *= 1.5 / outputs.std(1, keepdim=True)
     matrices[-1][[Output.GUARD, Output.SHADOW], -1] -= torch.tensor([0.7, 1.5])  # more cells learn

@@ -25,6 +25,9 @@ CASES = {
     "four views": {"views": 4},
     "frozen": {"rate": 0},
     "between two lessons": {"age": 152, "rate": -1},
+    "quiet tiles": {"quiet": True, "hinted": True, "mark_shadows": True},
+    "quiet tiles at rest": {"quiet": True, "age": 152, "rate": -1, "views": 2, "seed": 4},
+    "keen thesis": {"preset": "thesis", "sensitivity": 0.8},
     "thesis": {"preset": "thesis", "hinted": True},
     "frozen thesis": {"preset": "thesis", "rate": 0, "rank": 3},
     "no unknowns": {"rank": 0, "fit_light": False},
@@ -73,8 +76,21 @@ def test_the_clutter_takes_every_branch():
     assert after["turn"].any()
 
 
+def test_between_updates_only_active_tiles_change():
+    case = clutter(**CASES["quiet tiles at rest"])
+    stages = make_stages(CpuBackend(), case)
+    after, tiles = outcome(CpuBackend(), case, stages), stages.work.tiles
+    active = np.kron(tiles, np.ones((8, 8), bool))[: GRID.rows, : GRID.columns].ravel()
+    assert 0.1 < tiles.mean() < 0.8 and case.tuning.rate == 0
+    np.testing.assert_array_equal((after["recent"] != case.state.recent).any(axis=0), active)
+    assert stages.probability[active].max() > 0.5 and not stages.probability[~active].any()
+
+
 def test_nothing_lingers_from_the_last_frame(other):
-    first, second = clutter(**CASES["hints"], mark_shadows=True), clutter(**CASES["grey"])
+    first, second = (
+        clutter(**CASES["hints"], mark_shadows=True),
+        clutter(**CASES["grey"], quiet=True),
+    )
     results = []
     for backend in other, CpuBackend():
         stages = make_stages(backend, first._replace(weights=second.weights))

@@ -2,8 +2,9 @@
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
+from prost_kernels.cpu.formulas import per_cell
 from prost_kernels.cpu.jit import part
-from prost_kernels.cpu.lanes import WIDTH, larger, load, store, total
+from prost_kernels.cpu.lanes import WIDTH, larger, load, load3, load_one, store, total
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.records import State, Tuning
 
@@ -12,10 +13,9 @@ assert k.BLOCK <= WIDTH
 
 @part
 def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
-    rows, columns, cells, nodes = work.rows, work.columns, work.chance.size, work.nodes
+    rows, columns, cells, nodes = work.rows, work.columns, work.probability.size, work.nodes
     light, down, across = state.coordinates[-k.LIGHT :], nodes.shape[1] - 2, nodes.shape[2] - 2
-    scale = (3 * k.FIELD_SCALE * tuning.contrast) ** 2
-    unit = k.FIELD_ROWS / (3 * k.BLOCK * (abs(tuning.brightness) + 0.02)) ** 2
+    lights = load_one(light, 0), load_one(light, 1), load_one(light, 2), load_one(light, 3)
     all_weight = all_pull = 0.0
     for i in range(down):
         for j in range(across):
@@ -23,19 +23,11 @@ def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
             live = lanes.lane_numbers() < min(k.BLOCK, columns - j * k.BLOCK)
             for y in range(i * k.BLOCK, min(rows, (i + 1) * k.BLOCK), k.FIELD_ROWS):
                 at = y * columns + j * k.BLOCK
-                level = seen = most = lanes.spread(0)
-                for channel in range(3):
-                    mean = load(state.mean, channel * cells + at)
-                    frame = load(work.frame, channel * cells + at)
-                    level += mean * (1 + light[channel])
-                    seen += frame - light[3]
-                    most = larger(most, larger(mean, frame))
-                field = load(state.field, at)
-                residual = seen - level * (1.0 + field)
-                trust = live * load(state.free, at) * (most < tuning.white - k.CLIPPED)
-                trust *= level * (unit * scale) / (scale + residual * residual)
-                weight += trust * level
-                pull += trust * residual
+                frame, mean = load3(work.frame, at, cells), load3(state.mean, at, cells)
+                field, free = load(state.field, at), live * load(state.free, at)
+                terms = per_cell.field_terms(frame, mean, lights, field, free, tuning)
+                weight += terms[0]
+                pull += terms[1]
                 old += live * field
                 count += live
             nodes[0, i + 1, j + 1], nodes[1, i + 1, j + 1] = total(weight), total(pull)

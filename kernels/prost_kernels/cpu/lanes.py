@@ -103,7 +103,12 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 for _name in "add", "sub", "mul", "truediv":
     _build = partial(getattr(ir.IRBuilder, "f" + _name.removeprefix("true")), flags=_FAST)
     _define(_build, getattr(operator, _name), getattr(operator, "i" + _name))
-for _sign, _operator in (">", operator.gt), (">=", operator.ge), ("<", operator.lt):
+for _sign, _operator in (
+    (">", operator.gt),
+    (">=", operator.ge),
+    ("<", operator.lt),
+    ("<=", operator.le),
+):
     _define(_test(_sign), _operator)
 
 larger, smaller = binary(_pick(">")), binary(_pick("<"))
@@ -223,6 +228,11 @@ def plus_four(sums: Four, array: Any, at: int, gap: int, weight: float) -> Four:
 def store_four(array: Any, at: int, gap: int, values: Four) -> None:
     for number in range(4):
         store(array, at + number * gap, values[number], WIDTH)
+
+
+@helper
+def load3(array: Any, at: int, gap: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load(array, at), load(array, at + gap), load(array, at + 2 * gap)
 
 
 @helper

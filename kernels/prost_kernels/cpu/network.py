@@ -7,10 +7,11 @@ import numpy as np
 from prost_kernels.cpu import lanes, scratch
 from prost_kernels.cpu.describe import describe
 from prost_kernels.cpu.jit import helper, kernel, loop, part
-from prost_kernels.cpu.lanes import WIDTH, Four, Lanes, load, load_one, store, zipped
+from prost_kernels.cpu.lanes import WIDTH, Four, Lanes, load, load_one, store, total, zipped
 from prost_kernels.cpu.pairs import STEPS, add_products, in_steps, paired, positive_sum
-from prost_kernels.cpu.scratch import BAND, WIDE, Scratch
-from prost_kernels.network import Kind, Output
+from prost_kernels.cpu.scratch import BAND, Scratch
+from prost_kernels.cpu.tiles import load_doubled, next_run, open_gates
+from prost_kernels.network import QUIET, Kind, Output
 from prost_kernels.records import State, Tuning
 
 plane_size = helper(scratch.plane_size)
@@ -18,71 +19,99 @@ plane_size = helper(scratch.plane_size)
 
 @kernel
 def decide(state: State, work: Scratch, tuning: Tuning) -> None:
-    """Fill the scratch's `outputs`, `chance` and `shadow`."""
+    """Fill the scratch's `outputs`, `probability` and `shadow`, given its `tiles`."""
     planes, first, last = work.planes, work.steps[0], work.steps[-1]
-    pitch, views = first.columns + 1, len(work.weights)
-    for view in range(views):
+    pitch, views, outputs = first.columns + 1, len(work.weights), work.outputs
+    size, busy = outputs.shape[1], open_gates(work)
+    _fill(work.probability, 0, work.probability.size, 0)
+    _fill(work.shadow, 0, work.shadow.size if tuning.shadow else 0, 0)
+    _fill(outputs, 0, 0 if busy else outputs.size, QUIET)
+    for view in range(views if busy else 0):
         weights = work.weights[view]
-        for top in range(0, first.rows, BAND):
-            describe(state, work, tuning, 2 * top, first.source, plane_size(BAND, first.columns))
-            _convolve(planes, weights, work.taps, first, top, min(BAND, first.rows - top))
-        for number in range(1, len(work.steps)):
+        for number in range(len(work.steps)):
             step = work.steps[number]
-            if step.kind == Kind.DOWN:
+            if step.kind == Kind.DOWN and number:
                 _deal(planes, step)
-            top = 0 * number  # for a literal, Numba would compile the loop anew
-            _convolve(planes, weights, work.taps, step, top, step.rows)
+            if step.fine:
+                count = step.outputs * plane_size(step.rows, step.columns) - step.columns - 2
+                _fill(planes, step.target, count, QUIET if step.kind == Kind.LAST else 0)
+            band = step.rows if number else BAND
+            for top in range(0, step.rows, band):
+                if not number:
+                    describe(state, work, tuning, 2 * top, step.source, plane_size(BAND, pitch - 1))
+                _convolve(
+                    planes, weights, work.taps, work.gates, step, top, min(band, step.rows - top)
+                )
             if step.kind == Kind.UP:
                 _add_to_finer(planes, step)
-        for plane in range(last.outputs if views > 1 else 0):
-            start, to = plane * work.outputs.shape[1], work.outputs
-            for i in range(0, last.rows * pitch, WIDTH):
-                value = load(planes, last.target + start + i) * (1 / views)
-                store(to, start + i, value + load(to, start + i) if view else value, WIDTH)
+        for start in range(0, outputs.size if views > 1 else 0, size):
+            for i in range(start, start + last.rows * pitch, WIDTH):
+                value = load(planes, last.target + i) * (1 / views)
+                store(outputs, i, value + load(outputs, i) if view else value, WIDTH)
 
-    outputs, size = work.outputs, work.outputs.shape[1]
     for y in range(work.rows):
-        for x in range(0, work.columns, WIDTH):
-            at, half = y * work.columns + x, y // 2 * pitch + x // 2
-            left = half + 2 * (y % 2) * size
-            gain = load(outputs, half + Output.GAIN.value * size)
-            logit = zipped(load(outputs, left), load(outputs, left + size))
-            logit += zipped(gain, gain) * load(work.surprise, at) + tuning.bias
-            store(work.chance, at, 1.0 / (1.0 + lanes.exp(0.0 - logit)), work.columns - x)
-            if tuning.shadow:
-                shadow = load(outputs, half + Output.SHADOW.value * size)
-                store(work.shadow, at, zipped(shadow, shadow) > 0.0, work.columns - x)
+        start, stop = next_run(work.tiles, y, 0 * y, work.columns)
+        while start < stop:
+            for x in range(start, stop, WIDTH):
+                at, half = y * work.columns + x, y // 2 * pitch + x // 2
+                left = half + 2 * (y % 2) * size
+                logit = zipped(load(outputs, left), load(outputs, left + size)) + tuning.bias
+                gain = load_doubled(outputs, half + Output.GAIN.value * size)
+                logit += gain * load(work.surprise, at)
+                store(work.probability, at, 1.0 / (1.0 + lanes.exp(0.0 - logit)), stop - x)
+                shadow = load_doubled(outputs, half + Output.SHADOW.value * size)
+                store(work.shadow, at, shadow > 0.0, stop - x if tuning.shadow else 0)
+            start, stop = next_run(work.tiles, y, stop, work.columns)
+
+
+@helper
+def _fill(array: np.ndarray, start: int, count: int, value: float) -> None:
+    for i in range(0, count, WIDTH):
+        store(array, start + i, lanes.spread(value), count - i)
+
+
+@helper
+def _next_open(gates: np.ndarray, at: int, end: int) -> int:
+    while at < end and gates[at] == 0:
+        at += 1 if total(load(gates, at)) else WIDTH
+    return at
 
 
 @loop
 def _convolve(
-    planes: np.ndarray, weights: np.ndarray, taps: np.ndarray, step: Any, top: int, rows: int
+    planes: np.ndarray,
+    weights: np.ndarray,
+    taps: np.ndarray,
+    gates: np.ndarray,
+    step: Any,
+    top: int,
+    rows: int,
 ) -> None:
-    """Make ``rows`` rows from ``top`` on. With their zeros they are one flat stretch."""
+    """Make what is open of ``rows`` rows from ``top`` on. With their zeros they are one stretch.
+
+    Two vectors are made at a time, from wherever the next open places are.
+    """
     pitch, size = step.columns + 1, plane_size(step.rows, step.columns)
     least = 0.0 if step.kind < Kind.UP.value else -32767.0
     offsets, target = taps[step.first_tap : step.first_tap + step.taps], step.target + top * pitch
-    last = step.kind == Kind.LAST
-    for i in range(0, rows * pitch, WIDE):
-        source, w = step.source + i, step.first_weight
+    last, gate = step.kind == Kind.LAST, step.gate + top * pitch
+    end = gate + rows * pitch
+    i = _next_open(gates, gate, end) - gate
+    while i < rows * pitch:
+        j, w = _next_open(gates, gate + i + WIDTH, end) - gate, step.first_weight
         for output in range(0, step.outputs, 4 if last else 2):
             left = right = lanes.four_zeros()
             for tap in range(0, offsets.size, 2):  # two at a time, or the loop itself would count
                 for half in range(2):
-                    at = source + offsets[np.uint64(tap + half)]
-                    left = _plus(left, load(planes, at), weights, w)
-                    right = _plus(right, load(planes, at + WIDTH), weights, w)
+                    at = step.source + offsets[np.uint64(tap + half)]
+                    left = _plus(left, load(planes, at + i), weights, w)
+                    right = _plus(right, load(planes, at + j), weights, w)
                     w += 4
-            at = target + output * size + i
-            _finish(planes, at, size, left, weights, w, least, last)
-            _finish(planes, at + WIDTH, size, right, weights, w, least, last)
+            at = target + output * size
+            _finish(planes, at + i, size, left, load(gates, gate + i), weights, w, least, last)
+            _finish(planes, at + j, size, right, load(gates, gate + j), weights, w, least, last)
             w += 4
-    for output in range(step.outputs if step.kind < Kind.UP.value else 0):  # the borders
-        start = target + output * size
-        for y in range(rows):
-            planes[start + y * pitch + step.columns] = 0
-        for at in range(start + rows * pitch, start + rows * pitch + WIDE, WIDTH):
-            store(planes, at, lanes.spread(0), WIDTH)
+        i = _next_open(gates, gate + j + WIDTH, end) - gate
 
 
 @helper
@@ -101,6 +130,7 @@ def _finish(
     at: int,
     size: int,
     sums: Four,
+    gate: Lanes,
     biases: np.ndarray,
     w: int,
     least: float,
@@ -108,14 +138,16 @@ def _finish(
 ) -> None:
     """The last layer's planes are floats."""
     values = (
-        in_steps(sums[0]) + load_one(biases, w),
-        in_steps(sums[1]) + load_one(biases, w + 1),
-        in_steps(sums[2]) + load_one(biases, w + 2),
-        in_steps(sums[3]) + load_one(biases, w + 3),
+        gate * (in_steps(sums[0]) + load_one(biases, w)),
+        gate * (in_steps(sums[1]) + load_one(biases, w + 1)),
+        gate * (in_steps(sums[2]) + load_one(biases, w + 2)),
+        gate * (in_steps(sums[3]) + load_one(biases, w + 3)),
     )
     if last:
         for plane in range(4):
-            store(planes, at + plane * size, values[plane] * (1 / STEPS), WIDTH)
+            store(
+                planes, at + plane * size, values[plane] * (1 / STEPS) + QUIET * (1.0 - gate), WIDTH
+            )
     else:
         store(planes, at, paired(values[0], values[1], least), WIDTH)
         store(planes, at + size, paired(values[2], values[3], least), WIDTH)
@@ -145,6 +177,6 @@ def _add_to_finer(planes: np.ndarray, step: Any) -> None:
             source = step.target + plane * size + y // 2 * (step.columns + 1)
             target = step.finer + plane * finer_size + y * (step.finer_columns + 1)
             for x in range(0, step.finer_columns, WIDTH):
-                coarse = load(planes, source + x // 2)
-                value = positive_sum(load(planes, target + x), zipped(coarse, coarse))
+                coarse = load_doubled(planes, source + x // 2)
+                value = positive_sum(load(planes, target + x), coarse)
                 store(planes, target + x, value, step.finer_columns - x)

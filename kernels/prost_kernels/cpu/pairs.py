@@ -6,7 +6,7 @@ stores and shuffles move them like any lanes, but arithmetic on them is only wha
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.extending import intrinsic
 
 from prost_kernels.cpu.jit import helper
@@ -24,6 +24,7 @@ from prost_kernels.cpu.lanes import (
 from prost_kernels.network import LIMIT, WEIGHT_STEPS
 
 STEPS = 2**15 / LIMIT  # in a unit
+WIDENING = binding.get_process_triple().startswith(("aarch64", "arm64"))  # which way to multiply
 _HALVES, _PRODUCTS = (ir.VectorType(ir.IntType(bits), 2 * WIDTH) for bits in (16, 32))
 
 
@@ -35,13 +36,19 @@ def _pack(builder: Any, *values: Any) -> Any:
 
 
 def _add_products(builder: Any, sums: Any, *pairs: Any) -> Any:
-    """LLVM knows this pattern as one instruction and an addition."""
-    products = builder.mul(*(builder.sext(builder.bitcast(p, _HALVES), _PRODUCTS) for p in pairs))
-    first, second = (
-        builder.shuffle_vector(products, products, WHOLE(list(range(start, 2 * WIDTH, 2))))
-        for start in (0, 1)
-    )
-    total = builder.add(builder.bitcast(sums, WHOLE), builder.add(first, second))
+    """Each processor needs its own pattern, for LLVM to find its instructions."""
+    halves, total = [builder.bitcast(p, _HALVES) for p in pairs], builder.bitcast(sums, WHOLE)
+
+    def every_other(values: Any, start: int) -> Any:
+        return builder.shuffle_vector(values, values, WHOLE(list(range(start, 2 * WIDTH, 2))))
+
+    if WIDENING:  # ARM's smlal, on the first of each pair and then on the second
+        for start in 0, 1:
+            factors = (builder.sext(every_other(each, start), WHOLE) for each in halves)
+            total = builder.add(total, builder.mul(*factors))
+    else:  # x86's pmaddwd, and an addition
+        products = builder.mul(*(builder.sext(each, _PRODUCTS) for each in halves))
+        total = builder.add(total, builder.add(every_other(products, 0), every_other(products, 1)))
     return builder.bitcast(total, VECTOR)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
+from prost_kernels.cpu.formulas import per_pixel
 from prost_kernels.cpu.jit import f32, helper, kernel, part
 from prost_kernels.cpu.lanes import (
     WIDTH,
@@ -54,7 +55,7 @@ def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
             first = min(channel, channels - 1)
             for x in range(0, columns, WIDTH):
                 cells = load_spaced(across, x * stride + first, stride) - black
-                at = channel * work.chance.size + y * columns + x
+                at = channel * work.probability.size + y * columns + x
                 store(work.frame, at, clip(cells, -k.MAX_LEVEL, k.MAX_LEVEL), columns - x)
 
 
@@ -63,13 +64,13 @@ def enlarge(
     image: np.ndarray, state: State, work: Scratch, tuning: Tuning, out: np.ndarray
 ) -> None:
     """Draw the mask into the zeroed ``out``, and renew a part of the background's detail."""
-    cells, chance, shadow = work.chance.size, work.chance, work.shadow
+    cells, probability, shadow = work.probability.size, work.probability, work.shadow
     if tuning.shadow == 255:
         for at in range(0, cells, WIDTH):
-            store(chance, at, larger(load(chance, at), load(shadow, at)), cells - at)
+            store(probability, at, larger(load(probability, at), load(shadow, at)), cells - at)
     for plane in range(0 if tuning.shadow == k.SHADOW else 1, 2):
         value, snap = (255, tuning.snap > 0) if plane else (k.SHADOW, False)
-        _draw(chance if plane else shadow, value, snap, image, state, work, tuning, out)
+        _draw(probability if plane else shadow, value, snap, image, state, work, tuning, out)
     if not (tuning.snap and tuning.rate):
         return
 
@@ -102,19 +103,14 @@ def _sum(values: np.ndarray, at: int, second: int, third: int) -> float:
 
 
 @helper
-def _residual(frame: np.ndarray, background: np.ndarray, at: int) -> Colour:
-    cells = frame.shape[1]
-    return (
-        load_one(frame, at) - load_one(background, at),
-        load_one(frame, at + cells) - load_one(background, at + cells),
-        load_one(frame, at + 2 * cells) - load_one(background, at + 2 * cells),
-    )
+def _colour(values: np.ndarray, at: int, second: int, third: int) -> Colour:
+    return load_one(values, at), load_one(values, at + second), load_one(values, at + third)
 
 
 @helper
-def _along(way: Colour, values: np.ndarray, at: int, second: int, third: int) -> float:
-    first = way[0] * load_one(values, at)
-    return first + way[1] * load_one(values, at + second) + way[2] * load_one(values, at + third)
+def _residual(frame: np.ndarray, background: np.ndarray, at: int) -> Colour:
+    gaps = frame.shape[1], 2 * frame.shape[1]
+    return per_pixel.difference(_colour(frame, at, *gaps), _colour(background, at, *gaps))
 
 
 @part
@@ -137,6 +133,7 @@ def _draw(
     frame, background, half = work.frame, state.background, factor // 2
     step, scale, low = f32(1 / factor), f32(1 / tuning.span), f32(tuning.low / tuning.span)
     green, red, cells = 1 % channels, 2 % channels, plane.size
+    cut = f32(1 / (1 + tuning.odds))  # what the sensitivity shifts to a half
     # Each square lies between the centres of four cells, so the first starts outside the image.
     for y in range(-1, rows):
         upper, lower = max(y, 0) * columns, min(y + 1, rows - 1) * columns
@@ -146,53 +143,53 @@ def _draw(
             x, following = following, following + 1
             if x >= tried:  # lanes that lie in another row can only cost this shortcut
                 tried = x + WIDTH - 1
-                if total(larger(load(plane, upper + x), load(plane, lower + x)) > 0.5) == 0:
+                if total(larger(load(plane, upper + x), load(plane, lower + x)) > cut) == 0:
                     following = tried
                     continue
             x0, x1 = max(x, 0), min(x + 1, columns - 1)
             inner = outer = upper + x0
             most = least = load_one(plane, inner)
             for corner in (upper + x1, lower + x0, lower + x1):
-                chance = load_one(plane, corner)
+                probability = load_one(plane, corner)
                 inner, outer = (
-                    corner if chance > most else inner,
-                    corner if chance < least else outer,
+                    corner if probability > most else inner,
+                    corner if probability < least else outer,
                 )
-                most, least = max(most, chance), min(least, chance)
-            if most <= 0.5:
+                most, least = max(most, probability), min(least, probability)
+            if most <= cut:
                 continue
-            while least > 0.5 and following < columns - 1:  # draw a run of them at once
+            while least > cut and following < columns - 1:  # draw a run of them at once
                 after = following + 1
-                if min(load_one(plane, upper + after), load_one(plane, lower + after)) <= 0.5:
+                if min(load_one(plane, upper + after), load_one(plane, lower + after)) <= cut:
                     break
                 following = after
             left, right = max(0, x * factor + half), min(width, following * factor + half)
-            if least > 0.5:
+            if least > cut:
                 for row in range(top, bottom):
                     for column in range(left, right):
                         out[np.uint64(row), np.uint64(column)] = value
                 continue
 
-            # A pixel's lean is linear in its residual: -1 at the outer cell's, 1 at the inner's.
             near, far = _residual(frame, background, inner), _residual(frame, background, outer)
-            way = d0, d1, d2 = near[0] - far[0], near[1] - far[1], near[2] - far[2]
-            gap, grey = d0 * d0 + d1 * d1 + d2 * d2, d0 + d1 + d2
-            trust = f32(k.SNAP * snap) * gap / (gap + f32((k.SNAP_EDGE * tuning.contrast) ** 2))
-            middle = d0 * far[0] + d1 * far[1] + d2 * far[2] + f32(0.5) * gap + grey * low
-            slope, grey = f32(2) / (gap + f32(1e-12)), grey * f32(1 / k.DETAIL_STEPS)
-            start, end = load_one(plane, upper + x0), load_one(plane, upper + x1)
-            sinks, falls = load_one(plane, lower + x0) - start, load_one(plane, lower + x1) - end
+            start = per_pixel.shifted(load_one(plane, upper + x0), tuning)
+            end = per_pixel.shifted(load_one(plane, upper + x1), tuning)
+            sinks = per_pixel.shifted(load_one(plane, lower + x0), tuning) - start
+            falls = per_pixel.shifted(load_one(plane, lower + x1), tuning) - end
             for row in range(top, bottom):
-                down = (f32(row) + f32(0.5)) * step - f32(0.5) - f32(y)
+                down = (row + 0.5) * step - 0.5 - y
                 first, rise = start + sinks * down, end - start + (falls - sinks) * down
-                own = upper if row < (y + 1) * factor else lower
-                before = middle + _along(way, background, own + x0, cells, 2 * cells)
-                beyond = middle + _along(way, background, own + x1, cells, 2 * cells)
+                line = upper if row < (y + 1) * factor else lower
                 for column in range(left, right):
                     at, place = row * width + column, (np.uint64(row), np.uint64(column))
-                    lean = scale * _along(way, image, at * channels, green, red)
-                    lean -= grey * load_one(state.detail, at)
-                    lean -= before if column < (x + 1) * factor else beyond
-                    chance = first + rise * ((f32(column) + f32(0.5)) * step - f32(0.5) - f32(x))
-                    chance += trust * min(max(slope * lean, f32(-1)), f32(1))
-                    out[place] = max(out[place], value * (chance > f32(0.501)))
+                    cell = line + (x0 if column < (x + 1) * factor else x1)
+                    f = _colour(image, at * channels, green, red)
+                    b = _colour(background, cell, cells, 2 * cells)
+                    shift = low + load_one(state.detail, at) * f32(1 / k.DETAIL_STEPS)
+                    own = (
+                        f[0] * scale - b[0] - shift,
+                        f[1] * scale - b[1] - shift,
+                        f[2] * scale - b[2] - shift,
+                    )
+                    level = first + rise * ((column + 0.5) * step - 0.5 - x)
+                    level += snap * per_pixel.snap(own, near, far, tuning)
+                    out[place] = max(out[place], value * (level > 0.501))

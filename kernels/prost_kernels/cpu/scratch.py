@@ -8,12 +8,12 @@ import numpy as np
 from prost_kernels import constants as k
 from prost_kernels.cpu.lanes import MARGIN, WIDTH
 from prost_kernels.cpu.pairs import STEPS
-from prost_kernels.network import INPUTS, LAYERS, WEIGHT_STEPS, Kind, Layer
+from prost_kernels.network import FINE, HALVINGS, INPUTS, LAYERS, WEIGHT_STEPS, Kind, Layer
 from prost_kernels.records import Report
 
-WIDE = 2 * WIDTH  # a convolution makes four outputs of this width at a time
-TILE = 512  # values whose part of the basis stays in the first-level cache
-BAND = 4  # rows of half size that go through the first layer together, while they are in the cache
+WIDE = 2 * WIDTH  # a convolution makes two vectors at a time
+STRETCH = 512  # values whose part of the basis stays in the first-level cache
+BAND = k.TILE // 2  # rows that go through the first layer together, while they are in the cache
 
 Step = np.dtype(
     [
@@ -24,6 +24,7 @@ Step = np.dtype(
             *("source", "target"),  # the places in `Scratch.planes` of their first values
             *("finer", "finer_rows", "finer_columns"),  # what DOWN takes and UP adds to
             *("first_weight", "first_tap", "taps"),
+            *("fine", "gate"),  # whether it follows the tiles; its first place in `Scratch.gates`
         )
     ]
 )
@@ -35,8 +36,9 @@ class Scratch(NamedTuple):
     factor: int
     frame: np.ndarray  # (3, cells)
     open: np.ndarray  # 0 on cells that must not be learned from
+    distance: np.ndarray  # these two are only set in active tiles
     surprise: np.ndarray
-    chance: np.ndarray  # of an object
+    probability: np.ndarray  # of an object
     shadow: np.ndarray  # and of a shadow, if the mask shows those
     lines: np.ndarray  # a few rows of pixels
     report: np.ndarray
@@ -45,9 +47,12 @@ class Scratch(NamedTuple):
     sample: np.ndarray  # a row for each unknown, the target, the trust, the weights, and a spare
     system: np.ndarray
     nodes: np.ndarray  # of the field, with a border: weight, weighted gain, and two of the field
-    tile: np.ndarray
+    stretch: np.ndarray
     inside: np.ndarray
     # The network's
+    squares: np.ndarray  # the activity of each 2x2 cells, with a border
+    tiles: np.ndarray  # true where active
+    gates: np.ndarray  # a plane of each size: 1 where a layer computes, and 0 on the border
     inputs: np.ndarray  # of one row of cells
     steps: np.ndarray
     taps: np.ndarray  # for each weight of an output, how far its input lies from the first
@@ -65,7 +70,7 @@ def zeros(*shape: int, dtype: type = np.float32) -> np.ndarray:
 
 def plane_size(rows: int, columns: int) -> int:
     """A plane of the network has a zero after each row, and zeros above and below."""
-    return ((rows + 2) * (columns + 1) + 2 * WIDE) // 16 * 16 | 16  # odd lines spread in the cache
+    return ((rows + 2) * (columns + 1) + 3 * WIDE) // 16 * 16 | 16  # odd lines spread in the cache
 
 
 def make_scratch(
@@ -74,6 +79,7 @@ def make_scratch(
     cells, unknowns = rows * columns, rank + k.LIGHT
     sampled = math.ceil(3 * runs.size * min(k.RUN, cells) / WIDTH) * WIDTH
     steps, taps, size = _lay_out(rows, columns)
+    tiles = math.ceil(rows / k.TILE), math.ceil(columns / k.TILE)
     planes, last = zeros(size), steps[-1]
     outputs = zeros(last["outputs"], plane_size(last["rows"], last["columns"]))
     if len(views) == 1:
@@ -84,22 +90,38 @@ def make_scratch(
         columns=columns,
         factor=factor,
         frame=zeros(3, cells),
-        **{name: zeros(cells) for name in ("open", "surprise", "chance", "shadow")},
-        lines=zeros(2, 4 * (columns + WIDTH) * factor + MARGIN),
+        **{
+            name: zeros(cells) for name in ("open", "distance", "surprise", "probability", "shadow")
+        },
+        lines=zeros(2, 4 * (columns + WIDTH) * factor + len(Report) * WIDTH),
         report=zeros(len(Report)),
         runs=runs,
         sample=zeros(unknowns + 4, sampled),
         system=np.zeros((unknowns, unknowns + 1)),
         nodes=zeros(4, math.ceil(rows / k.BLOCK) + 2, math.ceil(columns / k.BLOCK) + 2),
-        tile=zeros(TILE),
+        stretch=zeros(STRETCH),
         inside=zeros(rank),
-        inputs=zeros(INPUTS, math.ceil(columns / WIDE) * WIDE),
+        squares=zeros(tiles[0] * BAND + 2, tiles[1] * BAND + 2),
+        tiles=zeros(*tiles, dtype=np.bool_),
+        gates=_gates(steps),
+        inputs=zeros(INPUTS, (math.ceil(columns / WIDE) + 1) * WIDE),
         steps=steps,
         taps=taps,
         weights=np.stack(weights),
         planes=planes,
         outputs=outputs,
     )
+
+
+def _gates(steps: np.ndarray) -> np.ndarray:
+    """All open. Layers whose planes have one size share a gate."""
+    first = [steps[HALVINGS.index(level)] for level in range(1, max(HALVINGS) + 1)]
+    starts = np.cumsum([0, *(plane_size(step["rows"], step["columns"]) for step in first)])
+    steps["gate"], gates = starts[np.subtract(HALVINGS, 1)], zeros(starts[-1])
+    for start, step in zip(starts, first, strict=False):
+        rows, pitch = step["rows"], step["columns"] + 1
+        gates[start : start + rows * pitch].reshape(rows, pitch)[:, :-1] = 1
+    return gates
 
 
 def _arranged(layer: Layer, matrix: np.ndarray) -> np.ndarray:
@@ -127,7 +149,7 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
         passing.append(count * plane_size(rows, columns))
         return -1
 
-    for layer in LAYERS:
+    for layer, halvings in zip(LAYERS, HALVINGS, strict=True):
         source, rows, columns = finer = levels.pop()
         inputs, outputs = layer.inputs // 2, layer.outputs // (1 if layer.kind == Kind.LAST else 2)
         if layer.kind == Kind.DOWN:  # each square of 2x2 is first dealt into four planes
@@ -144,7 +166,7 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
             finer = levels[-1]
         else:
             levels.append((target, rows, columns))
-        where = first_weight, len(taps), len(offsets)
+        where = first_weight, len(taps), len(offsets), halvings <= FINE, 0
         steps.append((layer.kind, inputs, outputs, rows, columns, source, target, *finer, *where))
         taps.extend(offsets)
         first_weight += layer.outputs * (len(offsets) + 1)

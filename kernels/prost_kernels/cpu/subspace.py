@@ -11,20 +11,10 @@ import numpy as np
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
 from prost_kernels.cpu.field import fit_field
+from prost_kernels.cpu.formulas import per_cell
 from prost_kernels.cpu.jit import helper, kernel, part
-from prost_kernels.cpu.lanes import (
-    WIDTH,
-    Lanes,
-    clip,
-    larger,
-    load,
-    load_one,
-    plus_four,
-    power,
-    store,
-    total,
-)
-from prost_kernels.cpu.scratch import TILE, Scratch
+from prost_kernels.cpu.lanes import WIDTH, Lanes, load, load_one, plus_four, store, total
+from prost_kernels.cpu.scratch import STRETCH, Scratch
 from prost_kernels.records import State, Tuning
 
 
@@ -42,32 +32,29 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
     for j in range(rank):
         inside[j] = 0
     squares = curvature = lanes.spread(0)
-    tile, bright, offset = work.tile, tuning.white - k.CLIPPED, coordinates[rank + 3]
-    for cell in range(0, cells, TILE):
-        count = min(TILE, cells - cell)
+    sums, offset = work.stretch, coordinates[rank + 3]
+    for cell in range(0, cells, STRETCH):
+        count = min(STRETCH, cells - cell)
         for channel in range(3):
             at, gain = channel * cells + cell, 1 + coordinates[rank + channel]
-            _combine(state, at, count, moves, tile)
+            _combine(state, at, count, moves, sums)
             for i in range(0, count, WIDTH):
                 mean, frame = load(state.mean, at + i), load(work.frame, at + i)
-                fitted = gain * mean * (1.0 + load(state.field, cell + i)) + offset + load(tile, i)
-                fitted += (mean > bright) * larger(frame - fitted, 0.0)
-                store(state.background, at + i, clip(fitted, tuning.black, tuning.white), count - i)
+                lit, rest = gain * (1.0 + load(state.field, cell + i)), offset + load(sums, i)
+                background = per_cell.background(frame, mean, lit, rest, tuning)
+                store(state.background, at + i, background, count - i)
             for i in range(0, count if moves else 0, WIDTH):
                 residual = load(work.frame, at + i) - load(state.background, at + i)
-                square = residual * residual
                 variance = load(state.covariance, min(3 * channel, 5) * cells + cell + i)
-                usual = k.GATE * (variance + tuning.least_variance)
-                weight = larger(load(state.free, cell + i), tuning.foreground_weight) * tuning.p
-                weight *= power(square + tuning.mu, tuning.p / 2 - 1) * (usual / (usual + square))
+                weight = per_cell.curvature(residual, variance, load(state.free, cell + i), tuning)
                 weight *= lanes.lane_numbers() < count - i
                 slope = weight * residual
-                store(tile, i, slope, WIDTH)
+                store(sums, i, slope, WIDTH)
                 store(state.gradient, at + i, slope, count - i)
                 squares += slope * slope
                 curvature += weight * slope * slope
             for j in range(rank if moves else 0):
-                inside[j] += _product(basis, 3 * cells * j + at, tile, 0, count)
+                inside[j] += _product(basis, 3 * cells * j + at, sums, 0, count)
     if moves:
         _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
 
@@ -115,7 +102,7 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
     """The sample. It takes the step that is due ahead of the basis."""
     rank, _, cells = state.basis.shape
     sample, count, length = work.sample, work.sample.shape[1], min(k.RUN, cells)
-    place, bright = 0, tuning.white - k.CLIPPED
+    place = 0
     for channel in range(3):
         for cell in work.runs:
             at = channel * cells + cell
@@ -125,11 +112,10 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
                 store(sample, j * count + place, row, length)
             mean, frame = load(state.mean, at), load(work.frame, at)
             lit = mean * (1.0 + load(state.field, cell))
-            trust = load(state.free, cell) * (larger(mean, frame) < bright)
+            trust = per_cell.sample_weight(frame, mean, load(state.free, cell), tuning)
             store(sample, (rank + channel) * count + place, lit, length)
             store(sample, (rank + 3) * count + place, lanes.spread(1), length)
             store(sample, (rank + 4) * count + place, frame - lit, length)
-            trust = larger(trust, tuning.foreground_weight)
             store(sample, (rank + 5) * count + place, trust, length)
             place += length
 
@@ -141,13 +127,13 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
     target, trust, weights = (rank + 4) * count, (rank + 5) * count, (rank + 6) * count
     weighted = weights + count
     size = rank + k.LIGHT if tuning.fit_light else rank
-    cells = work.runs.size * min(k.RUN, work.chance.size)
+    cells = work.runs.size * min(k.RUN, work.probability.size)
     for _ in range(int(tuning.fit_steps)):
         for i in range(0, count, WIDTH):
             residual = load(sample, target + i)
             for j in range(size):
                 residual -= load(sample, j * count + i) * load_one(coordinates, j)
-            robust = power(residual * residual * (1 / tuning.mu) + 1.0, tuning.p / 2 - 1)
+            robust = per_cell.robust_weight(residual, tuning)
             store(sample, weights + i, load(sample, trust + i) * robust, WIDTH)
         for j in range(size):
             for i in range(0, count, WIDTH):
@@ -160,7 +146,7 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
             if j == rank + 3:
                 system[j, j] *= 1 + k.OFFSET_PRIOR
             if j < rank:
-                system[j, j] += tuning.prior_weight * cells / work.chance.size
+                system[j, j] += tuning.prior_weight * cells / work.probability.size
             else:
                 system[j, j] += k.INERTIA * cells
                 system[j, size] += k.INERTIA * cells * coordinates[j]

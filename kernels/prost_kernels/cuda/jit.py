@@ -64,6 +64,11 @@ def load3(first: Tensor, cells: int) -> Any:
 
 
 @triton.jit
+def load_trace(covariance: Tensor, cells: int) -> Tensor:
+    return tl.load(covariance) + tl.load(covariance + 3 * cells) + tl.load(covariance + 5 * cells)
+
+
+@triton.jit
 def between(y: Tensor, x: Tensor, factor: int, rows: int, columns: int) -> Any:
     """The four squares whose centres surround a place, and its way down and across."""
     # Never negative, so that // rounds down
@@ -75,8 +80,13 @@ def between(y: Tensor, x: Tensor, factor: int, rows: int, columns: int) -> Any:
 
 
 @triton.jit
-def interpolate(plane: Tensor, corners: tl.tuple, down: Tensor, across: Tensor) -> Tensor:
-    left, right = tl.load(plane + corners[0]), tl.load(plane + corners[1])
-    left += (tl.load(plane + corners[2]) - left) * down
-    right += (tl.load(plane + corners[3]) - right) * down
+def load4(plane: Tensor, corners: tl.tuple) -> Any:
+    a, b = tl.load(plane + corners[0]), tl.load(plane + corners[1])
+    return a, b, tl.load(plane + corners[2]), tl.load(plane + corners[3])
+
+
+@triton.jit
+def interpolate(corners: tl.tuple, down: Tensor, across: Tensor) -> Tensor:
+    left = corners[0] + (corners[2] - corners[0]) * down
+    right = corners[1] + (corners[3] - corners[1]) * down
     return left + (right - left) * across

@@ -52,12 +52,13 @@ class Scratch(NamedTuple):
     system: Array  # float64: a row for each unknown, with the right-hand side at its end
     turn_parts: Array  # a row of sums from each program of `track`
     layers: Array  # int64: `Buffers` and `Shape` of each
+    tiles: Array  # 1 for each that is active
     inputs: Array
     outputs: Array  # of each view
     distance: Array
-    chance: Array
+    probability: Array
     shadow: Array
-    drawn: Array  # the chance, with the shadows if they count as objects
+    drawn: Array  # the probability, with the shadows if they count as objects
     report_parts: Array  # a row of sums from each program of `decide`
 
 
@@ -78,6 +79,7 @@ class Shape(NamedTuple):
     source_columns: int
     target_rows: int
     target_columns: int
+    halvings: int
 
 
 @triton.jit

@@ -6,7 +6,8 @@ import triton
 import triton.language as tl
 
 from prost_kernels import constants as k
-from prost_kernels.cuda.jit import Tensor, between, clip, interpolate, kernel, locate
+from prost_kernels.cuda.formulas import per_cell
+from prost_kernels.cuda.jit import Tensor, between, clip, interpolate, kernel, load4, locate
 from prost_kernels.cuda.records import Scratch, Sizes, unpack
 from prost_kernels.records import Tuning
 
@@ -61,7 +62,11 @@ def enlarge(work: Scratch, CHUNK: tl.constexpr) -> None:
     corners, down, across = between(row, column, n.factor, n.rows, n.columns)
     inner, most = _extreme(work.drawn, corners, 1.0)
     outer, least = _extreme(work.drawn, corners, -1.0)
-    value = interpolate(work.drawn, corners, down, across)
+    most, least = per_cell.shifted(most, t), per_cell.shifted(least, t)
+    around = ()  # type: tl.tuple
+    for i in tl.static_range(4):
+        around += (per_cell.shifted(tl.load(work.drawn + corners[i]), t),)
+    value = interpolate(around, down, across)
 
     y = row // n.factor
     cell, detail = y * n.columns + column // n.factor, s.detail.to(tl.pointer_type(tl.int8)) + pixel
@@ -70,24 +75,21 @@ def enlarge(work: Scratch, CHUNK: tl.constexpr) -> None:
     due &= tl.where(live, t.rate, 0.0) > 0
     if t.snap * tl.max((outline | due).to(tl.float32), 0) > 0:
         known = tl.load(detail).to(tl.float32) / k.DETAIL_STEPS
-        gap = tl.full((CHUNK,), 0, tl.float32)
-        along, grey = gap, gap
+        grey = tl.full((CHUNK,), 0, tl.float32)
+        own, inside, outside = (), (), ()  # type: tl.tuple, tl.tuple, tl.tuple
         for channel in tl.static_range(3):
             frame, background = work.frame + channel * n.cells, s.background + channel * n.cells
             level = _level(ends.image, pixel, channel, outline | due, n, t)
-            inside = tl.load(frame + inner) - tl.load(background + inner)
-            outside = tl.load(frame + outer) - tl.load(background + outer)
-            own = level - tl.load(background + cell) - known
-            gap += (inside - outside) * (inside - outside)
-            along += (inside - outside) * (2.0 * own - inside - outside)
+            inside += (tl.load(frame + inner) - tl.load(background + inner),)
+            outside += (tl.load(frame + outer) - tl.load(background + outer),)
+            own += (level - tl.load(background + cell) - known,)
             grey += level - tl.load(frame + cell)
-        edge = k.SNAP_EDGE * t.contrast
-        value += k.SNAP * gap / (gap + edge * edge) * clip(along / (gap + 1e-12), -1.0, 1.0)
+        value += per_cell.snap(own, inside, outside, t)
         steps = clip(tl.floor(grey * (k.DETAIL_STEPS / 3) + 0.5), -127.0, 127.0)
         tl.store(detail, steps.to(tl.int8), due)
 
     mask = tl.where((least > 0.5) | (outline & (value > 0.501)), 255, 0)
     if t.shadow == k.SHADOW:
-        shaded = interpolate(work.shadow, corners, down, across) > 0.501
+        shaded = interpolate(load4(work.shadow, corners), down, across) > 0.501
         mask = tl.maximum(mask, tl.where(shaded, k.SHADOW, 0))
     tl.store(ends.mask.to(tl.pointer_type(tl.uint8)) + pixel, mask.to(tl.uint8), live)

@@ -7,7 +7,17 @@ import triton.language as tl
 
 from prost_kernels import constants as k
 from prost_kernels import records
-from prost_kernels.cuda.jit import Tensor, between, clip, interpolate, kernel, locate, nearest
+from prost_kernels.cuda.formulas import per_cell
+from prost_kernels.cuda.jit import (
+    Tensor,
+    between,
+    interpolate,
+    kernel,
+    load3,
+    load4,
+    locate,
+    nearest,
+)
 from prost_kernels.cuda.records import Scratch, Sizes, unpack
 from prost_kernels.records import Report, State, Tuning
 
@@ -28,22 +38,16 @@ def survey(work: Scratch, CHUNK: tl.constexpr) -> None:
     hint, light = tl.load(ends.hints + cell), s.coordinates + n.rank
     tl.store(s.free + cell, 0.0, hint != 0)  # a thread that repeats a cell stores the same
     sampled, field = inside & (y % k.FIELD_ROWS == 0), tl.load(s.field + cell)
-    trust = tl.load(s.free + cell, sampled & (hint == 0), 0.0)
-    level = tl.full(cell.shape, 0, tl.float32)
-    seen = level
+    free = tl.load(s.free + cell, sampled & (hint == 0), 0.0)
+    frame = ()  # type: tl.tuple
     for channel in tl.static_range(3):
         at = channel * n.cells + cell
         tl.store(work.frame + at, tl.load(s.background + at, hint < 0), hint < 0)
-        mean, frame = tl.load(s.mean + at), tl.load(work.frame + at, hint == 0, 0.0)
-        level += mean * (1.0 + tl.load(light + channel))
-        seen += frame - tl.load(light + 3)
-        trust = tl.where(tl.maximum(mean, frame) < t.white - k.CLIPPED, trust, 0.0)
-    residual = seen - level * (1.0 + field)
-    misfit = residual / (3 * k.FIELD_SCALE * t.contrast)
-    unit = 3 * k.BLOCK * (tl.abs(t.brightness) + 0.02)
-    trust *= k.FIELD_ROWS * level / ((1.0 + misfit * misfit) * unit * unit)
+        frame += (tl.load(work.frame + at, hint == 0, 0.0),)
+    mean = load3(s.mean + cell, n.cells)
+    weight, pull = per_cell.field_terms(frame, mean, load4(light, (0, 1, 2, 3)), field, free, t)
     old = tl.sum(tl.where(sampled, field, 0.0), 1) / tl.sum(sampled.to(tl.float32), 1)
-    sums = tl.sum(trust * level, 1), tl.sum(trust * residual, 1), old
+    sums = tl.sum(weight, 1), tl.sum(pull, 1), old
     for plane in tl.static_range(3):
         tl.store(work.nodes + plane * n.node_rows * n.node_columns + node, sums[plane], exists)
 
@@ -76,7 +80,8 @@ def _field(work: Scratch, cell: Tensor, s: State, n: Sizes, t: Tuning) -> Tensor
     if t.fit_light > 0:
         nodes = work.nodes + (2 + k.SWEEPS) * n.node_rows * n.node_columns
         y, x = cell // n.columns, cell % n.columns
-        field = interpolate(nodes, *between(y, x, k.BLOCK, n.node_rows, n.node_columns))
+        corners, down, across = between(y, x, k.BLOCK, n.node_rows, n.node_columns)
+        field = interpolate(load4(nodes, corners), down, across)
     else:
         field = tl.load(s.field + cell)
     return field
@@ -94,11 +99,6 @@ def _turn(
     for j in range(n.rank):
         turned = tl.load(s.basis + j * 3 * n.cells + at) + tl.load(s.turn + j) * towards
         tl.store(target + j * pitch, turned, live)
-
-
-@triton.jit
-def _reweighting(square: Tensor, p: float) -> Tensor:
-    return tl.exp2(tl.log2(square) * (0.5 * p - 1.0))
 
 
 @kernel
@@ -119,8 +119,8 @@ def fit(work: Scratch, CHUNK: tl.constexpr, DEPTH: tl.constexpr) -> None:
             direction = tl.where(j == 3, 1.0, tl.where(at // n.cells == j, lit, 0.0))
             tl.store(design + (n.rank + j) * count + i, direction, live)
         tl.store(design + unknowns * count + i, frame - lit, live)
-        trust = tl.load(s.free + cell, tl.maximum(mean, frame) < t.white - k.CLIPPED, 0.0)
-        tl.store(work.sample + i, tl.maximum(trust, t.foreground_weight), live)
+        trust = per_cell.sample_weight(frame, mean, tl.load(s.free + cell), t)
+        tl.store(work.sample + i, trust, live)
 
     for _step in range(t.fit_steps.to(tl.int32)):
         for start in range(0, count, CHUNK):
@@ -128,7 +128,7 @@ def fit(work: Scratch, CHUNK: tl.constexpr, DEPTH: tl.constexpr) -> None:
             residual = tl.load(design + unknowns * count + i)
             for j in range(unknowns):
                 residual -= tl.load(s.coordinates + j) * tl.load(design + j * count + i)
-            weight = _reweighting(residual * residual / t.mu + 1.0, t.p)
+            weight = per_cell.robust_weight(residual, t)
             tl.store(weights + i, tl.load(work.sample + i) * weight, live)
         tl.debug_barrier()
         for top in range(0, unknowns, SIDE):
@@ -192,18 +192,16 @@ def track(work: Scratch, CHUNK: tl.constexpr) -> None:
     field = _field(work, cell, s, n, t)
     tl.store(s.field + cell, field, tl.where(channel == 0, t.fit_light, 0.0) > 0)
     _turn(at, live, s.basis + at, size, s, n, t)
-    fitted = mean * (1.0 + field) * (1.0 + tl.load(light + channel)) + tl.load(light + 3)
+    gain = (1.0 + field) * (1.0 + tl.load(light + channel))
+    rest = tl.full((CHUNK,), 0, tl.float32) + tl.load(light + 3)
     for j in range(n.rank):
-        fitted += tl.load(s.coordinates + j) * tl.load(s.basis + j * size + at)
-    fitted = tl.where(mean > t.white - k.CLIPPED, tl.maximum(fitted, frame), fitted)
-    background = clip(fitted, t.black, t.white)
+        rest += tl.load(s.coordinates + j) * tl.load(s.basis + j * size + at)
+    background = per_cell.background(frame, mean, gain, rest, t)
     tl.store(s.background + at, background, live)
 
     residual, diagonal = frame - background, tl.minimum(3 * channel, 5)  # planes 0, 3 and 5
-    usual = k.GATE * (tl.load(s.covariance + diagonal * n.cells + cell) + t.least_variance)
-    curvature = t.p * tl.maximum(tl.load(s.free + cell), t.foreground_weight)
-    curvature *= _reweighting(residual * residual + t.mu, t.p)
-    curvature *= usual / (usual + residual * residual)
+    variance = tl.load(s.covariance + diagonal * n.cells + cell)
+    curvature = per_cell.curvature(residual, variance, tl.load(s.free + cell), t)
     slope = tl.where(live, curvature * residual, 0.0)
     tl.store(s.gradient + at, slope, tl.where(live, t.step, 0.0) > 0)
     part = work.turn_parts + tl.program_id(0) * (n.rank + 2)

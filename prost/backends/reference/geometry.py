@@ -5,6 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from prost.backends.interface import State, Tuning
+from prost.backends.reference.formulas import cell
 from prost_kernels import constants as k
 
 
@@ -14,18 +15,18 @@ def shrink(pixels: Tensor, factor: int) -> Tensor:
 
 
 def enlarge(
-    chance: Tensor, frame: Tensor, pixels: Tensor, factor: int, state: State, tuning: Tuning
+    probability: Tensor, frame: Tensor, pixels: Tensor, factor: int, state: State, tuning: Tuning
 ) -> Tensor:
-    """Where the chance, interpolated between the cells' centres, is over a half.
+    """Where the probability, interpolated between the cells' centres, is over a half.
 
     With ``snap``, a pixel on an outline also leans to the side whose residual it has: that of the
     likeliest of the four cells around it, or of the least likely.
     """
-    rows, columns = chance.shape
+    rows, columns = probability.shape
 
     def between(size: int, count: int) -> tuple[Tensor, Tensor, Tensor]:
         """For each pixel, the cells whose centres lie before and after it, and its way between."""
-        index = torch.arange(size, device=chance.device)
+        index = torch.arange(size, device=probability.device)
         before = (index - factor // 2).div(factor, rounding_mode="floor")
         way = (index + 0.5) / factor - 0.5 - before
         return before.clamp(min=0), (before + 1).clamp(max=count - 1), way
@@ -33,18 +34,16 @@ def enlarge(
     y0, y1, down = (part[:, None] for part in between(pixels.shape[1], rows))
     x0, x1, across = between(pixels.shape[2], columns)
     corners = torch.stack([y * columns + x for y in (y0, y1) for x in (x0, x1)])
-    around = chance.flatten()[corners]
-    left, right = torch.lerp(around[:2], around[2:], down)
+    around = probability.flatten()[corners]
+    values = cell.shifted(around, tuning)
+    left, right = torch.lerp(values[:2], values[2:], down)
     value = torch.lerp(left, right, across)
-    (most, likeliest), (least, unlikeliest) = around.max(0, True), around.min(0, True)
     if tuning.snap:
-        residual = (frame - state.background).flatten(1)
-        inner, outer = (residual[:, corners.gather(0, i)[0]] for i in (likeliest, unlikeliest))
+        residual, extremes = (frame - state.background).flatten(1), (around.max, around.min)
+        inner, outer = (residual[:, corners.gather(0, each(0, True)[1])[0]] for each in extremes)
         own = pixels - _repeated(state.background, factor, pixels) - state.detail / k.DETAIL_STEPS
-        gap = (inner - outer).square().sum(0)
-        lean = ((inner - outer) * (2 * own - inner - outer)).sum(0) / (gap + 1e-12)
-        value += k.SNAP * gap / (gap + (k.SNAP_EDGE * tuning.contrast) ** 2) * lean.clamp(-1, 1)
-    return (least[0] > 0.5) | ((most[0] > 0.5) & (value > 0.501))
+        value += cell.snap(own, inner, outer, tuning)
+    return (values.amin(0) > 0.5) | ((values.amax(0) > 0.5) & (value > 0.501))
 
 
 def renew_detail(frame: Tensor, pixels: Tensor, factor: int, state: State, tuning: Tuning) -> None:

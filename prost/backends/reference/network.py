@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from torch import Tensor
 from torch.nn import functional
 
-from prost_kernels.network import LAYERS, LIMIT, SURPRISE, Kind, Output
+from prost_kernels.network import FINE, HALVINGS, LAYERS, LIMIT, QUIET, SURPRISE, Kind, Output
 
 
-def network(inputs: Tensor, weights: Sequence[Tensor]) -> Tensor:
-    """From (batch, INPUTS, rows, columns) to the planes of `Output`, of half the size."""
-    planes, finer = inputs.clamp(-LIMIT, LIMIT), []
-    for layer, matrix in zip(LAYERS, weights, strict=True):
+def network(inputs: Tensor, active: Tensor, weights: Sequence[Tensor]) -> Tensor:
+    """From (batch, INPUTS, rows, columns) to the planes of `Output`, of half the size.
+
+    ``active`` has one such plane, which is 1 in the active tiles.
+    """
+    planes, finer = inputs, []
+    for layer, halvings, matrix in zip(LAYERS, HALVINGS, weights, strict=True):
         filters, bias = matrix[:, :-1].unflatten(1, (-1, layer.side, layer.side)), matrix[:, -1]
         if layer.kind == Kind.DOWN:
             finer.append(planes)
@@ -20,11 +23,14 @@ def network(inputs: Tensor, weights: Sequence[Tensor]) -> Tensor:
             planes = functional.conv2d(planes, filters, bias, stride=2)
         else:
             planes = functional.conv2d(planes, filters, bias, padding=1)
+        gate = active[..., :: 2**halvings, :: 2**halvings]
+        if halvings <= FINE:
+            planes = planes.mul_(gate)
         if layer.kind == Kind.UP:
             planes = finer[-1] + doubled(functional.hardtanh_(planes, -LIMIT, LIMIT), finer.pop())
         if layer.kind != Kind.LAST:
             planes = functional.hardtanh_(planes, 0, LIMIT)
-    return planes
+    return planes.add_(QUIET * (1 - gate))
 
 
 def object_logits(outputs: Tensor, inputs: Tensor) -> Tensor:

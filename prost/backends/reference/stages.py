@@ -5,9 +5,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from prost.backends.interface import PER_CELL, Array, Grid, Levels, State, Tuning, Views
+from prost.backends.interface import PER_CELL, Array, Grid, Levels, Stages, State, Tuning, Views
 from prost.backends.reference import geometry, learning, tracker
-from prost.backends.reference.describe import LIKENESS, describe
+from prost.backends.reference.describe import LIKENESS, active_cells, describe
+from prost.backends.reference.formulas import cell
 from prost.backends.reference.network import doubled, network, object_logits
 from prost.errors import BackendError
 from prost_kernels import constants as k
@@ -37,7 +38,7 @@ class TorchBackend:
         return array.cpu().numpy()
 
 
-class TorchStages:
+class TorchStages(Stages):
     def __init__(self, grid: Grid, runs: np.ndarray, views: Views, backend: TorchBackend) -> None:
         self._grid, self._backend = grid, backend
         self._sampled = backend.upload((runs[:, None] + np.arange(min(k.RUN, grid.cells))).ravel())
@@ -47,6 +48,10 @@ class TorchStages:
     @property
     def frame(self) -> Tensor:
         return self._frame.flatten(1)
+
+    @property
+    def probability(self) -> Tensor:
+        return self._drawn
 
     def shrink(self, image: Array, levels: Levels) -> None:
         self._home = image.device if isinstance(image, Tensor) else None
@@ -69,49 +74,45 @@ class TorchStages:
 
     def threshold(self, state: State, tuning: Tuning) -> None:
         s = in_planes(state, self._grid)
-        over = ((self._frame - s.background).abs().amax(0, True) >= tuning.floor).float()
-        over = functional.pad(over, (1, 1, 1, 1), "replicate")
-        self._chance = (functional.avg_pool2d(over, 3, 1)[0] > 0.5).float()  # the 3x3 median
+        most = functional.pad(
+            (self._frame - s.background).abs().amax(0, True), (1,) * 4, "replicate"
+        )
+        over = torch.cat([most * tuning.odds, most]) >= tuning.floor
+        self._probability, masked = (
+            functional.avg_pool2d(over.float(), 3, 1) > 0.5
+        ).float()  # median
         if tuning.rate:
-            s.free[...] = 1 - self._chance
+            s.free[...] = 1 - masked
             s.mean.lerp_(self._frame, tuning.rate * self._open)
 
     def decide(self, state: State, tuning: Tuning) -> None:
         s, frame = in_planes(state, self._grid), self._frame
-        inputs = describe(frame, s, tuning)[None]
+        inputs, self._active = describe(frame, s, tuning)[None], active_cells(frame, s, tuning)
         # By default a GPU rounds a convolution's inputs to ten bits.
         with torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False):
-            outputs = torch.stack([network(inputs, weights) for weights in self._views]).mean(0)
-        self._chance = (object_logits(outputs, inputs)[0, 0] + tuning.bias).sigmoid()
+            views = [network(inputs, self._active[None, None], weights) for weights in self._views]
+        outputs = torch.stack(views).mean(0)
+        logits = object_logits(outputs, inputs)[0, 0] + tuning.bias
+        self._probability = self._active * logits.sigmoid()
         self._outputs = doubled(outputs, inputs)[0]
-
-        residual, mask, grey = frame - s.background, self._chance > 0.5, s.background.mean(0)
-        planes = [
-            mask.float(),
-            inputs[0, LIKENESS] / 2,
-            *(s.background - s.mean),
-            grey,
-            grey**2,
-            s.free * ~mask * residual[1].abs(),
-            s.free * ~mask,
-        ]
-        self._report = torch.stack(planes)[:, ::REPORT_ROWS].mean((1, 2))
+        masked, likeness = (self._probability > 0.5).float(), inputs[0, LIKENESS] / 2
+        terms = cell.report_terms(frame, s.background, s.mean, masked, s.free, likeness)
+        self._report = torch.stack(terms)[:, ::REPORT_ROWS].mean((1, 2))
 
     def learn(self, state: State, tuning: Tuning) -> None:
-        s = in_planes(state, self._grid)
-        learning.learn(self._frame, self._chance, self._outputs, self._open, s, tuning)
+        verdict = self._probability, self._outputs, self._open, self._active
+        learning.learn(self._frame, *verdict, in_planes(state, self._grid), tuning)
 
     def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
         scene = self._frame, self._pixels, self._grid.factor, in_planes(state, self._grid)
-        chance, shadows = self._chance, self._chance.new_zeros(1)
+        self._drawn, shadows = self._probability, self._probability.new_zeros(1)
         if tuning.shadow:
             shadow = (self._outputs[Output.SHADOW] > 0).float()
             if tuning.shadow == k.SHADOW:
                 shadows = k.SHADOW * geometry.enlarge(shadow, *scene, tuning._replace(snap=0))
             else:
-                chance = torch.maximum(chance, shadow)
-        self.probability = chance
-        mask = torch.where(geometry.enlarge(chance, *scene, tuning), 255, shadows).byte()
+                self._drawn = torch.maximum(self._drawn, shadow)
+        mask = torch.where(geometry.enlarge(self._drawn, *scene, tuning), 255, shadows).byte()
         if tuning.snap and tuning.rate:
             geometry.renew_detail(*scene, tuning)
         at_home = mask.cpu().numpy() if self._home is None else mask.to(self._home)

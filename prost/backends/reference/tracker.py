@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from prost.backends.interface import State, Tuning
-from prost.lowrank.loss import reweighting
+from prost.backends.reference.formulas import cell
 from prost_kernels import constants as k
 
 
@@ -21,14 +21,10 @@ def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
         sampled = plane[None, :: k.FIELD_ROWS]
         return functional.avg_pool2d(sampled, size, ceil_mode=True, divisor_override=1)
 
-    gains, offset = 1 + state.coordinates[-k.LIGHT : -1, None, None], state.coordinates[-1]
-    level = (state.mean * gains).sum(0)
-    residual = (frame - offset).sum(0) - level * (1 + state.field)
-    trust = state.free * (torch.maximum(state.mean, frame).amax(0) < tuning.white - k.CLIPPED)
-    trust = trust / (1 + (residual / (3 * k.FIELD_SCALE * tuning.contrast)) ** 2)
-    trust *= k.FIELD_ROWS / (3 * k.BLOCK * (abs(tuning.brightness) + 0.02)) ** 2
-    weight, pull = block_sums(trust * level**2), block_sums(trust * level * residual)
-    nodes = block_sums(state.field) / block_sums(torch.ones_like(level))
+    light = state.coordinates[-k.LIGHT :]
+    terms = cell.field_terms(frame, state.mean, light, state.field, state.free, tuning)
+    weight, pull = map(block_sums, terms)
+    nodes = block_sums(state.field) / block_sums(torch.ones_like(state.field))
     # What all blocks share is left to the gains, which reach behind objects of any size.
     pull += weight * (k.KEEP * nodes - pull.sum() / (weight.sum() + k.SLACK))
     for _ in range(k.SWEEPS):
@@ -36,7 +32,7 @@ def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
         around = n[:, :-2, 1:-1] + n[:, 2:, 1:-1] + n[:, 1:-1, :-2] + n[:, 1:-1, 2:]
         nodes = (pull + k.STIFFNESS * around) / (weight + 4 * k.STIFFNESS + k.SLACK)
     whole = functional.interpolate(nodes[None], scale_factor=k.BLOCK, mode="bilinear")
-    state.field[...] = whole[0, 0, : level.shape[0], : level.shape[1]]
+    state.field[...] = whole[0, 0, : frame.shape[1], : frame.shape[2]]
 
 
 def track(frame: Tensor, state: State, tuning: Tuning, sampled: Tensor) -> None:
@@ -51,31 +47,25 @@ def track(frame: Tensor, state: State, tuning: Tuning, sampled: Tensor) -> None:
     lit = state.mean * (1 + state.field)
     gains = torch.eye(3, device=frame.device)[:, :, None] * lit
     directions = torch.cat([state.basis, gains, torch.ones_like(frame)[None]])
-    trust = state.free * (torch.maximum(state.mean, frame) < tuning.white - k.CLIPPED)
+    trust = cell.sample_weight(frame, state.mean, state.free, tuning)
     unknowns = len(directions) if tuning.fit_light else rank
     prior = (torch.arange(unknowns) < rank) * (tuning.prior_weight * len(sampled) / frame.shape[1])
     state.coordinates[:unknowns] = _fit(
         directions[:unknowns, :, sampled].flatten(1),
         (frame - lit)[:, sampled].flatten(),
-        trust[:, sampled].flatten().clamp(min=tuning.foreground_weight),
+        trust[:, sampled].flatten(),
         state.coordinates[:unknowns],
         prior,
         (torch.arange(unknowns) >= rank) * (k.INERTIA * len(sampled)),
         tuning,
     )
-    fitted = lit + torch.tensordot(state.coordinates, directions, 1)
-    # What was learned as white may be any brighter, and so stay white in less light.
-    fitted += (state.mean > tuning.white - k.CLIPPED) * (frame - fitted).clamp(min=0)
-    state.background[...] = fitted.clamp(tuning.black, tuning.white)
+    rest = torch.tensordot(state.coordinates, directions, 1)
+    state.background[...] = cell.background(frame, state.mean, 1 + state.field, rest, tuning)
     if not tuning.step:
         return
 
     residual = frame - state.background
-    weights = state.free.clamp(min=tuning.foreground_weight).expand(3, -1)
-    curvatures = tuning.p * reweighting(residual, tuning.p, tuning.mu, weights)
-    # An object that has just arrived is not in `free` yet, and must not turn the subspace.
-    usual = k.GATE * (state.covariance[[0, 3, 5]] + tuning.least_variance)
-    curvatures *= usual / (usual + residual**2)
+    curvatures = cell.curvature(residual, state.covariance[[0, 3, 5]], state.free, tuning)
     state.gradient[...] = curvatures * residual
     _plan_turn(state, curvatures.flatten(), tuning.step)
 
@@ -92,8 +82,7 @@ def _fit(
     """Reweighted least squares. The weights are scaled so that a residual of zero has 1."""
     coordinates = start
     for _ in range(int(tuning.fit_steps)):
-        residual = (target - coordinates @ design) / tuning.mu**0.5
-        weighted = design * reweighting(residual, tuning.p, 1.0, weights)
+        weighted = design * weights * cell.robust_weight(target - coordinates @ design, tuning)
         # Solved on the host, because not every device has double precision.
         gram = (weighted @ design.T).cpu().double() + prior.diag()
         if tuning.fit_light:
