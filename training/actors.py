@@ -8,19 +8,21 @@ import numpy as np
 from numpy.random import Generator
 
 from training import figures
-from training.pictures import blurred, coloured, spread
+from training.pictures import SHAPE, blurred, coloured, spread
 
 
 @dataclass
 class Stage:
     """What the objects of one scene share."""
 
-    backdrop: np.ndarray
+    backdrop: np.ndarray  # in pixels
+    fine: int  # the side of a cell in pixels
     vivid: float
     height: float  # of the usual object, in cells
     speed: float  # in heights a frame
     traffic: float  # the share of vehicles
     boats: float  # and of boats among the rest
+    people: float  # and of people among what is left
     shade: np.ndarray  # what a shadow takes away from each channel
     sun: tuple[float, float]  # where the top's shadow falls from the foot, in heights
     softness: float
@@ -29,15 +31,16 @@ class Stage:
     gloss: float  # of the floor
     bare: bool  # objects are flat blocks, with hard edges
     frames: int
+    parking: bool  # what has not moved since the first frame counts as background
 
 
 class Actor:
     def __init__(self, random: Generator, stage: Stage, there_at_start: bool) -> None:
         self.random, self.stage = random, stage
         self.height = min(max(stage.height * math.exp(random.normal(0, 0.35)), 2), 230)
-        size = np.array(stage.backdrop.shape[1::-1])
+        size = np.array(SHAPE[::-1])
         self.place = random.uniform(0.05, 0.95, 2) * size  # of its centre
-        ground = stage.backdrop[int(self.place[1]), int(self.place[0])]
+        ground = stage.backdrop[tuple((stage.fine * self.place[::-1]).astype(int))]
         drives = random.random() < stage.traffic
         if stage.bare:
             figure, self.height = figures.block(random), max(2, 0.7 * self.height)
@@ -45,30 +48,33 @@ class Actor:
             figure, self.height = figures.vehicle(random, stage.sun), max(2, 0.75 * self.height)
         elif random.random() < stage.boats:
             figure, self.height = figures.boat(random), min(max(3, 0.6 * self.height), 45)
-        elif random.random() < 0.6:
+        elif random.random() < stage.people:
             figure = figures.person(random)
         else:
             figure = figures.lump(random)
             self.height = max(2, 0.7 * self.height / max(1, figure[0]) ** 0.5)
+        self.density = density = stage.fine if self.height < 30 else 1  # of its poses' pixels
         self.poses, shadow = figures.poses(
-            random, figure, self.height, stage.vivid, ground, stage.bare
+            random, figure, density * self.height, stage.vivid, ground, stage.bare
         )
         if self.height < 3.5:  # so thin a thing fills only a part of its cells
             filled = np.float32(random.uniform(0.55, 1))
             self.poses = [filled * pose for pose in self.poses]
         self.upright = shadow is None
         outlines = [pose[..., 3] for pose in self.poses] if shadow is None else [shadow]
-        self.soft = [blurred(np.pad(plane, 12), stage.softness * self.height) for plane in outlines]
+        self.soft = [
+            blurred(np.pad(plane, 12), stage.softness * self.height * density) for plane in outlines
+        ]
         angle = random.choice([0, math.pi]) + random.normal(0, random.choice([0.15, 1.2]))
         heading = np.array([math.cos(angle), math.sin(angle)])
         speed = stage.speed * spread(random, 0.5, 2) * max(self.height, 10)
         self.velocity = heading * min(speed, 25)
-        if (smear := round(min(speed * stage.shutter, self.height / 6))) > 1:
+        if (smear := round(density * min(speed * stage.shutter, self.height / 6))) > 1:
             size = np.maximum(np.abs(heading) * smear, 1).round().astype(int)
             self.poses = [
                 cv2.blur(pose, size, borderType=cv2.BORDER_CONSTANT) for pose in self.poses
             ]
-        self.reach = 0.5 * np.array(self.poses[0].shape[1::-1])
+        self.reach = 0.5 * np.array(self.poses[0].shape[1::-1]) / density
         self.scale, self.growth, self.phase = 1.0, random.normal(0, 0.003), random.uniform(0, 6)
         self.tilt = random.normal(0, 0.3 if not drives and random.random() < 0.2 else 0.05)
         if stage.bare:
@@ -89,7 +95,7 @@ class Actor:
             self.stops_in = steps + int(random.integers(1, 8))
 
     def in_view(self) -> bool:
-        size = np.array(self.stage.backdrop.shape[1::-1])
+        size = np.array(SHAPE[::-1])
         return bool((np.abs(self.place - size / 2) < size / 2 + self.scale * self.reach).all())
 
     def advance(self) -> None:
@@ -105,7 +111,7 @@ class Actor:
             )
         self.parked, self.stops_in = False, self.stops_in - 1
         if self.paces and self.random.random() < 0.15:  # it turns back, and so stays in view
-            off_centre = self.place / self.stage.backdrop.shape[1::-1] - 0.5
+            off_centre = self.place / SHAPE[::-1] - 0.5
             self.velocity *= np.where(off_centre * np.sign(self.velocity) > 0.15, -1, 1)
         self.place += self.velocity
         self.scale = min(max(self.scale * (1 + self.growth), 0.7), 1.4)
@@ -135,7 +141,8 @@ class Actor:
         pose = self.poses[int(self.phase) % len(self.poses)]
         if found := self._placed(pose, np.eye(2), np.zeros(2)):
             self._draw(picture, found)
-            cover[found[0]] += (float(not self.parked) - cover[found[0]]) * found[1][..., 3]
+            counts = not (self.parked and self.stage.parking)
+            cover[found[0]] += (float(counts) - cover[found[0]]) * found[1][..., 3]
 
     def _draw(
         self, picture: np.ndarray, found: tuple[tuple[slice, ...], np.ndarray] | None
@@ -149,8 +156,9 @@ class Actor:
     ) -> tuple[tuple[slice, ...], np.ndarray] | None:
         """The window of the picture that ``image`` falls on, and its values there."""
         cosine, sine = math.cos(self.tilt), math.sin(self.tilt)
-        matrix = self.scale * shear @ [[cosine, -sine], [sine, cosine]]
-        half, centre = np.array(image.shape[1::-1]) / 2, self.place + self.scale * offset
+        fine, half = self.stage.fine, np.array(image.shape[1::-1]) / 2
+        matrix = self.scale * fine / self.density * shear @ [[cosine, -sine], [sine, cosine]]
+        centre = fine * (self.place + self.scale * offset)
         reach = np.abs(matrix) @ half + 1
         low = np.maximum(centre - reach, 0).astype(int)
         high = np.minimum(centre + reach + 1, self.stage.backdrop.shape[1::-1]).astype(int)

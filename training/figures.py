@@ -1,4 +1,4 @@
-"""People, vehicles, boats and lumps, each as a few poses of BGR and alpha."""
+"""People, animals, vehicles, boats and lumps, each as a few poses of BGR and alpha."""
 
 import math
 from collections.abc import Callable
@@ -148,6 +148,26 @@ def boat(random: Generator) -> tuple[float, Parts]:
     return width, parts
 
 
+def animal(random: Generator) -> tuple[float, Parts]:
+    """From above, heading right: a fish, a larva, a fly or a mouse. Its body bends as it goes."""
+    width, taper, bend = spread(random, 1.3, 4), random.uniform(0, 0.9), random.uniform(0, 0.25)
+    along, girth = np.linspace(0, 1, 12), random.uniform(0.22, 0.42)
+    radii = girth * np.sqrt(np.sin(np.pi * along).clip(min=0.03)) * (1 - taper * (1 - along))
+    tail, legs = random.choice([0, 0, 0.3]), random.choice([0, 0, 2, 3])
+
+    def parts(phase: float) -> list[tuple[int, Any, float]]:
+        x = width * (tail + (1 - tail) * along)
+        y = 0.5 + bend * (1 - along) ** 2 * np.sin(phase + 4 * along)
+        body = np.column_stack([[*x, *x[::-1]], [*(y - radii), *(y + radii)[::-1]]])
+        strokes = [(2, [(0, 1 - y[0]), (x[1], y[1])], 0.06)] * bool(tail)
+        for leg in range(4, 4 + 2 * legs, 2):
+            swing = 0.15 * math.sin(phase + leg)
+            strokes.append((1, [(x[leg] + swing, 0.05), (x[leg] - swing, 0.95)], 0.05))
+        return [*strokes, (1, body, 0.0), (3, [(x[9], y[9])] * 2, radii[9])]
+
+    return width, parts
+
+
 def block(random: Generator) -> tuple[float, Parts]:
     """A parcel, a board or a ball, in one paint."""
     width, outline = spread(random, 0.35, 2.2), _square(random, 0)
@@ -165,7 +185,7 @@ def poses(
     ground: np.ndarray,
     flat: bool,
 ) -> tuple[list[np.ndarray], np.ndarray | None]:
-    """Pictures about ``height`` cells tall, already multiplied by alpha; and any shadow drawn.
+    """Pictures about ``height`` pixels tall, already multiplied by alpha; and any shadow drawn.
 
     ``flat`` paint has no texture.
     """

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
+SHAPE = 96, 128  # of a scene, in cells
 # scikit-image ships these, and gives each as CC0 or public domain. docs/training.md credits them.
 PHOTOGRAPHS = (
     *("astronaut", "camera", "coffee", "chelsea", "rocket"),
@@ -172,3 +173,34 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
         shade = blurred(region(random, shape), spread(random, 0.4, 4))
         picture *= coloured(1 - random.uniform(0.3, 0.75) * shade)
     return exposed(random, picture) if random.random() < 0.7 else picture
+
+
+def landscape(random: Generator, shape: Any, vivid: float) -> np.ndarray:
+    """A smooth sky over distant land, whose detail lies in level streaks."""
+    y = np.indices(shape, np.float32)[0]
+    horizon = random.uniform(0.15, 1.1) * shape[0] + spread(random, 0.5, 6) * fractal(
+        random, (1, shape[1])
+    )
+    streaks: Any = sum(waves(random, shape, size, spread(random, 2, 14)) for size in (1, 2.5, 8))
+    land = surface(random, shape, vivid) * coloured(np.exp(spread(random, 0.03, 0.25) * streaks))
+    air = plain(random, shape, vivid) * coloured(
+        np.exp(random.normal(0, 0.8) * (y / shape[0] - 0.5))
+    )
+    return over(air, land, (y - horizon).clip(0, 1)).clip(0, 1.1)
+
+
+def arena(random: Generator, shape: Any, vivid: float) -> np.ndarray:
+    """From above: a dish, a box or a plate of wells, lit from below or strewn with bedding."""
+    level = random.uniform(0.5, 0.95) if random.random() < 0.75 else random.uniform(0.05, 0.3)
+    base = level * np.exp(random.normal(0, 0.06 * vivid, 3)).astype("f")
+    floor = paint(random, shape, base, spread(random, 0.002, 0.15))
+    walls, across = np.zeros(shape, np.uint8), random.choice([1, 1, 1, 3, 6, 10])
+    step, thickness, round_ = shape[1] / across, int(random.integers(1, 4)), random.random() < 0.6
+    for y, x in np.ndindex(across, across):
+        centre, half = np.array([x + 0.5, y + 0.375]) * step, step * (0.47 if across > 1 else 0.42)
+        corners = [tuple((centre + way * half).astype(int)) for way in (0, -1, 1)]
+        if round_:
+            cv2.circle(walls, corners[0], int(half), 255, thickness, cv2.LINE_AA)
+        else:
+            cv2.rectangle(walls, corners[1], corners[2], 255, thickness)
+    return over(floor, colour(random, vivid), walls * np.float32(random.random() / 255))

@@ -1,4 +1,7 @@
-"""What changes a picture and is no object. Each trouble maps a picture and its time to another."""
+"""What changes a picture and is no object. Each trouble maps a picture and its time to another.
+
+Those that move the ground work on cells, and those of the light on pixels.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,7 +11,18 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.pictures import blurred, colour, coloured, fractal, over, plain, region, spread, waves
+from training.pictures import (
+    SHAPE,
+    blurred,
+    colour,
+    coloured,
+    fractal,
+    over,
+    plain,
+    region,
+    spread,
+    waves,
+)
 
 Trouble = Callable[[np.ndarray, int], np.ndarray]
 FRAMES = 400  # no scene is longer
@@ -45,6 +59,21 @@ def sway(random: Generator, shape: Any, reach: Any, slowness: float = 0) -> Trou
 def cloth(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """A part of the backdrop itself moves, as a curtain, a trunk or hot air does."""
     return sway(random, where.shape, blurred(where, 3) * spread(random, 0.2, 1.5))
+
+
+def shimmer(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
+    """Through a long lens, hot air makes every edge tremble."""
+    rows, columns = where.shape
+    size, reach = spread(random, 1.5, 10), blurred(where, 5) * spread(random, 0.02, 0.25)
+    sheets = [waves(random, (3 * rows, 3 * columns), size, 2) for _ in "xy"]
+    speed, grid = spread(random, 0.3, 3) * size, np.indices(where.shape, np.float32)[::-1]
+
+    def trouble(picture: np.ndarray, time: int) -> np.ndarray:
+        top, left = int(speed * time) % (2 * rows), int(0.7 * speed * time) % (2 * columns)
+        x, y = grid + reach * np.array([s[top : top + rows, left : left + columns] for s in sheets])
+        return cv2.remap(picture, x, y, cv2.INTER_CUBIC, None, cv2.BORDER_REFLECT)
+
+    return trouble
 
 
 def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
@@ -166,10 +195,13 @@ def surf(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 
 
 def clouds(random: Generator, shape: Any) -> Trouble:
-    sky = waves(random, (shape[0], 8 * shape[1]), spread(random, 22, 80), spread(random, 0.7, 2))
+    fine = shape[0] / SHAPE[0]
+    sky = waves(
+        random, (shape[0], 8 * shape[1]), fine * spread(random, 22, 80), spread(random, 0.7, 2)
+    )
     cover = (spread(random, 0.3, 1.3) * sky + random.uniform(0, 0.6)).clip(0, 1)
     depth = random.uniform(0.2, 0.6) * np.array([random.uniform(0.8, 1), 1, 1.03], np.float32)
-    gain, speed = (1 - coloured(cover) * depth).astype("f"), spread(random, 0.3, 4)
+    gain, speed = (1 - coloured(cover) * depth).astype("f"), fine * spread(random, 0.3, 4)
     return lambda picture, time: (
         picture * gain[:, int(speed * time) % (7 * shape[1]) :][:, : shape[1]]
     )
@@ -177,13 +209,13 @@ def clouds(random: Generator, shape: Any) -> Trouble:
 
 def beam(random: Generator, shape: Any) -> Trouble:
     """Headlights or a torch sweep past."""
-    y, x = np.indices(shape, np.float32)
-    width, tall, level = spread(random, 10, 50), spread(random, 0.6, 2), random.uniform(0, shape[0])
+    y, x = np.indices(shape, np.float32) * (SHAPE[0] / shape[0])
+    width, tall, level = spread(random, 10, 50), spread(random, 0.6, 2), random.uniform(0, SHAPE[0])
     speed, first = random.choice([-1, 1]) * spread(random, 1.5, 12), random.uniform(0, 400)
     tint = spread(random, 0.4, 2.5) * np.exp(random.normal(0, 0.1, 3)).astype("f")
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
-        centre = float((first + speed * time) % (shape[1] + 6 * width) - 3 * width)
+        centre = float((first + speed * time) % (SHAPE[1] + 6 * width) - 3 * width)
         glow = np.exp(-((x - centre) ** 2 + (tall * (y - level)) ** 2) / width**2)
         return picture * (1 + cv2.merge([glow * share for share in tint]))
 
@@ -192,9 +224,9 @@ def beam(random: Generator, shape: Any) -> Trouble:
 
 def lamp(random: Generator, shape: Any) -> Trouble:
     """A lamp is switched, or the sun comes out: some surfaces gain more than others."""
-    field = random.normal(0, 0.4) + random.uniform(0.05, 0.35) * waves(random, shape, 40)
-    field += random.normal(0, 0.2) * blurred(region(random, shape), spread(random, 1, 8))
-    field = coloured(field) + random.normal(0, 0.06, 3).astype("f")
+    field = random.normal(0, 0.4) + random.uniform(0.05, 0.35) * waves(random, SHAPE, 40)
+    field += random.normal(0, 0.2) * blurred(region(random, SHAPE), spread(random, 1, 8))
+    field = coloured(cv2.resize(field, shape[::-1])) + random.normal(0, 0.06, 3).astype("f")
     start, takes = random.integers(10, 70), random.choice([1, spread(random, 2, 50)])
     return lambda picture, time: (
         picture * np.exp(field * float(np.clip((time - start) / takes, 0, 1)))
@@ -209,13 +241,14 @@ def exposure(random: Generator, shape: Any) -> Trouble:
     gains = np.exp(np.outer(course, spread(random, 0.03, 0.35) * random.normal(1, 0.12, 3)))
     curve = random.choice([0, random.normal(0, 0.06)])
     return lambda picture, time: cv2.transform(
-        cv2.pow(picture, 1 + curve * float(course[time])), np.diag(gains[time])
+        cv2.pow(np.abs(picture), 1 + curve * float(course[time])) if curve else picture,
+        np.diag(gains[time]),
     )
 
 
 def haze(random: Generator, shape: Any) -> Trouble:
-    veil = waves(random, (shape[0], 4 * shape[1]), spread(random, 15, 50), 2)
-    veil, speed = (spread(random, 0.03, 0.15) * veil + 0.2).clip(0, 1), spread(random, 0.3, 3)
+    veil = waves(random, (shape[0], 4 * shape[1]), shape[0] * spread(random, 0.15, 0.5), 2)
+    veil, speed = (spread(random, 0.03, 0.15) * veil + 0.2).clip(0, 1), spread(random, 0.3, 5)
     white = np.full(3, random.uniform(0.6, 0.9), np.float32)
     return lambda picture, time: over(
         picture, white, veil[:, int(speed * time) % (3 * shape[1]) :][:, : shape[1]].copy()
@@ -232,8 +265,15 @@ def fog(random: Generator, shape: Any) -> Trouble:
 
 def rain(random: Generator, shape: Any) -> Trouble:
     """Streaks of rain, each in one frame only."""
-    count, length, slant = spread(random, 1, 30), spread(random, 7, 30), random.normal(0, 0.3)
-    brightness, blur = spread(random, 0.1, 2.5), random.uniform(0.4, 0.9)
+    count, length, slant = (
+        spread(random, 1, 30),
+        shape[0] * spread(random, 0.07, 0.3),
+        random.normal(0, 0.3),
+    )
+    brightness, blur = (
+        spread(random, 0.1, 2.5),
+        random.uniform(0.4, 0.9) * (shape[0] / SHAPE[0]) ** 0.7,
+    )
     seed = int(random.integers(2**31))
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
@@ -248,7 +288,15 @@ def rain(random: Generator, shape: Any) -> Trouble:
 
 
 # Each with the share of the scenes that have it
-MOTIONS = (cloth, 0.07), (water, 0.18), (glitter, 0.02), (surf, 0.06), (leaves, 0.2), (tufts, 0.09)
+MOTIONS = (
+    (cloth, 0.07),
+    (water, 0.18),
+    (glitter, 0.04),
+    (surf, 0.06),
+    (leaves, 0.2),
+    (tufts, 0.09),
+    (shimmer, 0.03),
+)
 LIGHT = (
     (clouds, 0.14),
     (beam, 0.09),
