@@ -9,11 +9,12 @@ from prost.errors import ProstError
 
 if TYPE_CHECKING:
     from prost import lowrank
-    from prost.pipeline import segment
+    from prost.library.segmenting import segment
+    from prost.library.tracker import Tracker
     from prost.subtractor import BackgroundSubtractor
 
 __version__ = "0.1.0"
-__all__ = ["BackgroundSubtractor", "ProstError", "lowrank", "segment"]
+__all__ = ["BackgroundSubtractor", "ProstError", "Tracker", "lowrank", "segment"]
 
 sys.meta_path.insert(0, OldNames())
 
@@ -22,7 +23,11 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `prost --help` does not wait for NumPy, OpenCV and Numba.
     if name == "lowrank":
         return import_module("prost.lowrank")
-    homes = {"BackgroundSubtractor": "prost.subtractor", "segment": "prost.pipeline"}
+    homes = {
+        "BackgroundSubtractor": "prost.subtractor",
+        "Tracker": "prost.library.tracker",
+        "segment": "prost.library.segmenting",
+    }
     if name in homes:
         return getattr(import_module(homes[name]), name)
     raise AttributeError(f"module 'prost' has no attribute {name!r}")

@@ -1,31 +1,28 @@
-"""Source, subtractor, sinks: the one way of a frame, for files, cameras and benchmark runs."""
+"""Source, subtractor, tracking, sinks: the one way of a frame, for files and cameras alike."""
 
-import inspect
 import queue
 import threading
-import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import cv2
 import numpy as np
 
 from prost.ahead import LookAhead
+from prost.subtractor import BackgroundSubtractor, frame_details
 from prost.threads import give_way
-from prost.video import open_source
-from prost.video.frames import Frame, Result, Sink
-
-if TYPE_CHECKING:
-    from prost.settings import Settings
+from prost.video.frames import Evidence, Frame, Result, Sink
 
 QUEUE_FRAMES = 3  # enough to even out the stages; a 4K frame takes 25 MB
 
-# A mask, or a function from the frame's (height, width) to one. Zero is outside.
-Region = np.ndarray | Callable[[tuple[int, int]], np.ndarray]
+# A mask, or a function from the frame's (height, width) to that frame's, if it has one.
+# Zero is outside. A function's mask has that very size, and is 255 inside.
+Region = np.ndarray | Callable[[tuple[int, int]], np.ndarray | None]
+# It gives every result that it takes, in order, and may hold some back meanwhile.
+Stage = Callable[[Iterator[Result]], Generator[Result, None, None]]
 
 
 class Subtractor(Protocol):
@@ -40,7 +37,7 @@ class Subtractor(Protocol):
 class RunStats:
     frames: int = 0
     seconds: float = 0.0  # the whole run, reading and writing included
-    model_seconds: float = 0.0  # inside `apply`
+    model_seconds: float = 0.0  # in the model
     stopped: bool = False  # by `stop`, before the source ended
 
     @property
@@ -55,91 +52,97 @@ class RunStats:
         }
 
 
-def segment(
-    path: str | Path,
-    preset: "str | Settings" = "default",
-    backend: str = "auto",
-    *,
-    device: str | None = None,
-    look_ahead: float | None = None,
-    **settings: Any,
-) -> Generator[Result, None, None]:
-    """Segment a video file, a folder of frames or a TIFF stack, frame by frame.
+@dataclass(frozen=True)
+class Extras:
+    """What results are to hold beside the mask. Each has its cost."""
 
-    Each result has ``index`` (from 0), ``time`` (seconds), ``frame`` and ``mask``. The model is
-    first fitted to ``look_ahead`` seconds, by default 30; 0 gives the causal masks of ``apply``.
-    The other arguments are those of ``BackgroundSubtractor``. An input that cannot be used raises
-    ``ProstError`` at once; damage further on gives a ``UserWarning``, and the frames that are left.
-    """
-    from prost.subtractor import BackgroundSubtractor
+    background: bool = False
+    probability: bool = False
+    details: bool = False  # the evidence for tracking, and what the model did with the frame
 
-    subtractor = BackgroundSubtractor(preset, backend, device=device, **settings)
-    ahead = LookAhead(subtractor, look_ahead)
-    source = open_source(path)
 
-    def results() -> Generator[Result, None, None]:
-        with source:
-            try:
-                ahead.start(lambda: open_source(path))
-                yield from process(source, subtractor, ahead=ahead)
-            finally:
-                for message in source.warnings:
-                    warnings.warn(message, stacklevel=2)
+_PLAIN = Extras()
 
-    return results()
+
+class Segmenter:
+    """A subtractor, prost's or OpenCV's, as the stage that turns frames into results."""
+
+    def __init__(self, subtractor: Subtractor, *, frozen: bool = False) -> None:
+        self._subtractor, self.frozen = subtractor, frozen
+
+    def segment(self, frame: Frame, extras: Extras) -> Result:
+        model, rate = self._subtractor, self._learning_rate()
+        more: dict[str, Any] = {}
+        if isinstance(model, BackgroundSubtractor):
+            mask = model.apply(frame.image, learningRate=rate, time=frame.time)
+            more["scene_change"] = model.scene_changed
+            if extras.probability:
+                more["probability"] = model.probability()
+            if extras.details:
+                seen = frame_details(model)
+                more["evidence"] = Evidence(
+                    mask, None, seen.probability, seen.cell, seen.camera_step
+                )
+                more["camera_followed"], more["emptied"] = seen.followed, seen.emptied
+        else:
+            mask = model.apply(frame.image, learningRate=rate)
+        if extras.background:
+            more["background"] = model.getBackgroundImage()
+        timing = frame.index, frame.time, frame.duration
+        return Result(*timing, frame.image, mask, packets=frame.packets, **more)
+
+    def _learning_rate(self) -> float:
+        return 0 if self.frozen else -1
 
 
 def process(
     source: Iterable[Frame],
-    subtractor: Subtractor,
+    subtractor: Subtractor | Segmenter,
     *,
     read_ahead: bool = True,
     freeze: bool = False,
     roi: Region | None = None,
-    background: bool = False,
+    extras: Extras = _PLAIN,
     stats: RunStats | None = None,
     ahead: LookAhead | None = None,
+    stop: threading.Event | None = None,
 ) -> Generator[Result, None, None]:
-    """The result of each frame. The model runs on the caller's thread.
+    """The result of each frame, until ``stop`` is set. The model runs on the caller's thread.
 
     ``read_ahead`` decodes on another thread, which ends when the generator is closed; switch it off
-    for a source that gives its newest frame. ``background`` fills ``Result.background``. The caller
-    closes the source, after the generator.
+    for a source that gives its newest frame. The caller closes the source, after the generator.
     """
     stats = stats or RunStats()
+    model = (
+        subtractor if isinstance(subtractor, Segmenter) else Segmenter(subtractor, frozen=freeze)
+    )
     region = None
-    takes_time = _takes_time(subtractor)
     with closing(_read_ahead(source) if read_ahead else (frame for frame in source)) as frames:
         for frame in ahead.after_cuts(frames) if ahead else frames:
             start = perf_counter()
-            when: dict[str, Any] = {"time": frame.time} if takes_time else {}
-            mask = subtractor.apply(frame.image, learningRate=0 if freeze else -1, **when)
+            result = model.segment(frame, extras)
             stats.model_seconds += perf_counter() - start
             stats.frames += 1
-            if roi is not None:
-                if region is None or region.shape != mask.shape:
-                    region = _region_mask(roi, mask.shape)
-                mask = mask & region
-            yield Result(
-                frame.index,
-                frame.time,
-                frame.duration,
-                frame.image,
-                mask,
-                bool(getattr(subtractor, "scene_changed", False)),
-                subtractor.getBackgroundImage() if background else None,
-                packets=frame.packets,
-            )
+            if callable(roi):
+                region = roi(result.mask.shape)
+            elif roi is not None and (region is None or region.shape != result.mask.shape):
+                region = _region_mask(roi, result.mask.shape)
+            yield result if region is None else _clipped(result, region)
+            if stop is not None and stop.is_set():
+                stats.stopped = True
+                return
 
 
 def run(
     source: Iterable[Frame],
-    subtractor: Subtractor,
+    subtractor: Subtractor | Segmenter,
     sinks: Sequence[Sink],
     *,
     read_ahead: bool = True,
     freeze: bool = False,
     roi: Region | None = None,
+    extras: Extras = _PLAIN,
+    stage: Stage | None = None,
     on_result: Callable[[Result], object] | None = None,
     stop: threading.Event | None = None,
     stats: RunStats | None = None,
@@ -149,9 +152,7 @@ def run(
     """Give every result to every sink, each on a thread of its own, and close the sinks.
 
     An error in any stage ends the run and is raised, once the other sinks have finished their
-    files. A sink with a true ``needs_background`` gets ``Result.background``. On the caller's
-    thread, between two calls of the model, a sink's ``prepare`` may add to the result before any
-    sink gets it, and then ``on_result`` is called.
+    files. ``stage`` and then ``on_result`` run on the caller's thread, between calls of the model.
 
     Setting ``stop`` ends the run cleanly. Pass ``stats`` to have the figures after an error too.
     The model waits once a sink is ``backlog`` frames behind. The caller closes the source.
@@ -164,24 +165,20 @@ def run(
         read_ahead=read_ahead,
         freeze=freeze,
         roi=roi,
-        background=any(getattr(sink, "needs_background", False) for sink in sinks),
+        extras=extras,
         stats=stats,
         ahead=ahead,
+        stop=stop,
     )
-    preparations = [sink.prepare for sink in sinks if hasattr(sink, "prepare")]
     try:
         with ExitStack() as stack:
             writers = [stack.enter_context(_SinkThread(sink, backlog)) for sink in sinks]
-            for result in stack.enter_context(closing(results)):
-                for prepare in preparations:
-                    result = prepare(result)
+            stack.enter_context(closing(results))
+            for result in stack.enter_context(closing(stage(results))) if stage else results:
                 for writer in writers:
                     writer.put(result)
                 if on_result is not None:
                     on_result(result)
-                if stop is not None and stop.is_set():
-                    stats.stopped = True
-                    break
                 for writer in writers:
                     writer.check()
     finally:
@@ -189,15 +186,14 @@ def run(
     return stats
 
 
-def _takes_time(subtractor: Subtractor) -> bool:
-    try:
-        return "time" in inspect.signature(subtractor.apply).parameters
-    except ValueError:  # OpenCV's own have no signature
-        return False
+def _clipped(result: Result, region: np.ndarray) -> Result:
+    evidence = (result.evidence or Evidence(result.mask))._replace(region=region)
+    probability = None if result.probability is None else result.probability * (region != 0)
+    return replace(result, mask=result.mask & region, probability=probability, evidence=evidence)
 
 
-def _region_mask(roi: Region, shape: tuple[int, int]) -> np.ndarray:
-    inside = (roi(shape) if callable(roi) else roi) != 0
+def _region_mask(roi: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    inside = roi != 0
     return cv2.resize(inside * np.uint8(255), shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
 
 

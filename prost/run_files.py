@@ -7,13 +7,15 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 
 from prost import __version__
 from prost.ahead import LookAhead
 from prost.events.options import SCENE_FILES
-from prost.events.recorder import SceneRecorder
-from prost.pipeline import RunStats
+from prost.events.stage import TrackingStage
+from prost.model_log import ModelLog
+from prost.pipeline import Extras, RunStats
 from prost.plate import PlateSink
 from prost.subtractor import BackgroundSubtractor
 from prost.video import draw
@@ -24,24 +26,51 @@ from prost.video.source import STANDARD_INPUT, FileSource
 
 SUMMARY, PLATE = "summary.json", "plate.png"
 _VIDEOS = ("overlay", "foreground", "background")
-FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{kind}.mp4" for kind in _VIDEOS), *SCENE_FILES)
+_FIRST_FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{v}.mp4" for v in _VIDEOS), *SCENE_FILES)
+FILES = (*_FIRST_FILES, "probability/bin######.png")
+CLAIMS = (FILES, _FIRST_FILES)  # by which a folder is known, also one of an earlier release
+
+
+class ProbabilitySink:
+    """Writes the foreground probability under the names of masks, as grey from 0 to 255."""
+
+    def __init__(self, folder: Path) -> None:
+        self._files = MaskSink(folder)
+
+    def write(self, result: Result) -> None:
+        assert result.probability is not None
+        grey = cv2.convertScaleAbs(result.probability, alpha=255)
+        # Rounding must not carry a value across the mask's threshold.
+        grey[(grey == 128) & (result.mask != 255)] = 127
+        self._files.write(dataclasses.replace(result, mask=grey))
+
+    def close(self) -> None:
+        self._files.close()
+
+
+def extras_for(kinds: Collection[str]) -> Extras:
+    """What the sinks of ``kinds`` and the summary need of each result."""
+    return Extras(
+        background="background" in kinds, probability="probability" in kinds, details=True
+    )
+
+
+def tracking_record(stage: TrackingStage | None) -> dict[str, Any]:
+    """For a summary."""
+    return {"tracks": stage and stage.track_count, "ignored": stage and stage.ignored()}
 
 
 def picture_sinks(
     kinds: Collection[str], folder: Path, frame_rate: float, pixel_aspect: float
 ) -> list[Sink]:
-    """A sink for each of ``masks``, ``plate`` and the videos in ``kinds``."""
+    """A sink for each of ``masks``, ``probability``, ``plate`` and the videos in ``kinds``."""
     sinks: list[Sink] = [MaskSink(folder / "masks")] if "masks" in kinds else []
+    if "probability" in kinds:
+        sinks.append(ProbabilitySink(folder / "probability"))
     if "plate" in kinds:
         sinks.append(PlateSink(folder / PLATE))
     return sinks + [
-        VideoSink(
-            folder / f"{kind}.mp4",
-            frame_rate,
-            _painter(kind),
-            needs_background=kind == "background",
-            pixel_aspect=pixel_aspect,
-        )
+        VideoSink(folder / f"{kind}.mp4", frame_rate, _painter(kind), pixel_aspect=pixel_aspect)
         for kind in _VIDEOS
         if kind in kinds
     ]
@@ -100,7 +129,8 @@ class Summary:
         self.stats, self.ahead = RunStats(), ahead
         self.error: str | None = None
         self._source, self._subtractor = source, subtractor
-        self.recorder: SceneRecorder | None = None
+        self.tracking: TrackingStage | None = None
+        self._log = ModelLog()
         self._first: tuple[int, float] | None = None  # index and time
         self._next_index, self._end = 0, 0.0
         self._scene_changes: list[dict[str, float]] = []
@@ -110,6 +140,7 @@ class Summary:
         advance = result.index + 1 - self._next_index if self._first else 1
         self._first = self._first or (result.index, result.time)
         self._next_index, self._end = result.index + 1, result.time + result.duration
+        self._log.add(result)
         if result.scene_change:
             self._scene_changes.append({"frame": result.index + 1, "time": round(result.time, 6)})
         return advance
@@ -154,6 +185,8 @@ class Summary:
                 | {"path": None if path == STANDARD_INPUT else os.path.realpath(path)}
                 for path, time, index in source.parts
             ],
-            "events": self.recorder and self.recorder.event_count,
+            "events": self.tracking and self.tracking.event_count,
             "scan": source.scanning and source.scanning._asdict() | {"frames": self.stats.frames},
+            **tracking_record(self.tracking),
+            **self._log.record(),
         }

@@ -13,6 +13,8 @@ import numpy as np
 
 from prost.events.options import Recording
 from prost.events.recorder import SceneRecorder
+from prost.events.stage import TrackingStage
+from prost.events.store import Store
 from prost.video.frames import Result
 
 RATE = 3
@@ -24,7 +26,11 @@ def main() -> None:
     backdrop = random.integers(40, 120, (72, 96, 3), np.uint8)
     print("| Hours | Events | Peak memory |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
-        recorder = SceneRecorder(Path(folder), RATE, Recording(events=True, boxes=True))
+        recording = Recording(events=True, boxes=True)
+        stage, recorder = (
+            TrackingStage(recording),
+            SceneRecorder(Store(Path(folder)), RATE, recording),
+        )
         for index in range(24 * HOUR):
             mask, frame = np.zeros((72, 96), np.uint8), backdrop.copy()
             if (left := 4 * (index % (60 * RATE))) < 84:
@@ -33,10 +39,10 @@ def main() -> None:
                 y, x = random.integers(68), random.integers(92)
                 mask[y : y + 4, x : x + 4] = 255
             frame[mask > 0] = 230
-            recorder.write(Result(index, index / RATE, 1 / RATE, frame, mask))
+            recorder.write(stage.update(Result(index, index / RATE, 1 / RATE, frame, mask)))
             if (index + 1) % (6 * HOUR) == 0:
                 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-                print(f"| {(index + 1) // HOUR} | {recorder.event_count} | {peak:.1f} MB |")
+                print(f"| {(index + 1) // HOUR} | {stage.event_count} | {peak:.1f} MB |")
         recorder.close()
 
 

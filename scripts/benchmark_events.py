@@ -98,19 +98,19 @@ def compare_speed(video: Path, minutes: list[float], dvr_scan: str | None, scrat
 def show_tracking(videos: list[Path], scratch: Path) -> None:
     from prost.cli import main as prost
     from prost.events.page import read_events
-    from prost.events.tracker import Tracker
+    from prost.events.stage import TrackingStage
 
-    update, spent = Tracker.update, [0.0]
+    update, spent = TrackingStage.update, [0.0]
 
     def timed(*arguments, **options):
         start = time.thread_time()
-        owners = update(*arguments, **options)
+        result = update(*arguments, **options)
         spent[0] += time.thread_time() - start
-        return owners
+        return result
 
     def run(video: Path, *options: str) -> None:
         arguments = [str(video), "-o", str(scratch), "--overwrite", "--threads", "1", *options]
-        with redirect_stdout(None), patch.object(Tracker, "update", timed):
+        with redirect_stdout(None), patch.object(TrackingStage, "update", timed):
             prost(["segment", *arguments, "--write", "none", "--events"], standalone_mode=False)
 
     run(videos[0], "--end", "1")  # loads the kernels

@@ -20,16 +20,16 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"cli"},
     {"demo", "preview"},
-    {"evaluation", "live", "recordings"},
+    {"evaluation", "library", "live", "recordings"},
     {"run_files"},
     {"pipeline", "events", "messages", "offline", "series"},
-    {"ahead", "plate"},
+    {"ahead", "model_log", "plate", "tracking"},
     {"subtractor", "video"},
     {"model"},
     {"backends"},
     {"lowrank", "settings_files", "output_folder", "folder_lock", "mog2_names"},
     {"settings", "safe_files", "pages", "runners", "threads"},
-    {"errors", "kernels"},
+    {"errors", "kernels", "objects"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 UNAWARE = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import prost
-from prost.pipeline import QUEUE_FRAMES, RunStats, process, run
+from prost.pipeline import QUEUE_FRAMES, Extras, RunStats, process, run
 from prost.video.frames import Frame
 from tests.video.clips import write_video
 
@@ -122,9 +122,9 @@ def test_freeze_and_region():
 
 def test_background_comes_only_on_request_and_opencv_models_fit():
     plain, asking = Collect(), Collect()
-    asking.needs_background = True
     for sink in (plain, asking):
-        run(Frames(2), cv2.createBackgroundSubtractorMOG2(), [sink])
+        extras = Extras(background=sink is asking)
+        run(Frames(2), cv2.createBackgroundSubtractorMOG2(), [sink], extras=extras)
     assert plain.results[1].background is None
     assert asking.results[1].background.shape == (4, 6)
 

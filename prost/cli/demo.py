@@ -31,7 +31,7 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
     """Segment a generated scene and score the result. Needs no file."""
     from prost.demo.scene import EMPTY_FRAMES, FRAME_RATE, FRAMES, Scene
     from prost.demo.show import INPUT, PICTURE, VIDEO, SideBySide
-    from prost.pipeline import run
+    from prost.pipeline import Extras, run
     from prost.run_files import SUMMARY
     from prost.video.sinks import VideoSink
 
@@ -44,7 +44,14 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
     shown = SideBySide(scene, folder)
     plain = VideoSink(folder / INPUT, FRAME_RATE, lambda result: result.frame)
     with stop_on_signal() as stop, progress_bar(FRAMES) as bar:
-        stats = run(scene, subtractor, [shown, plain], on_result=lambda _: bar.update(), stop=stop)
+        stats = run(
+            scene,
+            subtractor,
+            [shown, plain],
+            extras=Extras(background=True),
+            on_result=lambda _: bar.update(),
+            stop=stop,
+        )
     metrics = shown.counts.metrics()
     summary: dict[str, object] = {
         "partial": stats.stopped,

@@ -30,10 +30,11 @@ if TYPE_CHECKING:
 
 _GROUPS = {
     "Source": "--size --fps --timeout --ca-file --insecure --duration",
-    "What counts as motion": "--roi --exclude --min-size --min-length --max-gap --any-motion",
+    "What counts as motion": "--roi --exclude --min-size --min-length --max-gap --max-still "
+    "--any-motion",
     "Files": "--output --clips --copy --lead-in --events --boxes --tracks --mot --activity "
     "--activity-interval --write --overwrite",
-    "Telling someone": "--webhook --mqtt --on-event --name",
+    "Notifications": "--webhook --mqtt --on-event --name",
     "Running for months": "--resume --keep-days --keep-size",
     "The page": "--no-preview --no-browser --host --port --token",
     "Model": "--preset --config --set --load-model --save-model --save-interval --freeze "
@@ -187,7 +188,8 @@ def live(
         from prost.live.regions import Regions
         from prost.live.retention import Retention
         from prost.live.session import Session
-        from prost.run_files import picture_sinks
+        from prost.run_files import extras_for, picture_sinks
+        from prost.tracking.observer import warm_up as warm_up_tracking
         from prost.video.live_inputs import is_camera, open_live
         from prost.video.realtime import Playback
 
@@ -196,6 +198,7 @@ def live(
         scene.check_save_model(overwrite=overwrite or resume)
         resumed = resumed_model(model, scene, folder / MODEL) if folder and resume else None
         subtractor = resumed or model.subtractor(scene.load_model)
+        warm_up_tracking()  # before the source opens, as it may have to be compiled
         preview = None
         if not no_preview:
             from prost.preview.server import Preview
@@ -252,7 +255,7 @@ def live(
             say(f"Preview: {preview.url}")
             if not no_browser:
                 _open_browser(preview.url)
-        summary = session.run(sinks)
+        summary = session.run(sinks, extras_for(kinds))
     _report(summary, folder)
 
 
@@ -269,7 +272,9 @@ def _check_usage(
         raise click.UsageError(f"Give a folder with -o DIR to use {' and '.join(flags)}.")
     if unattended.resume and overwrite:
         raise click.UsageError("--resume keeps what --overwrite would delete. Give one of them.")
-    if unattended.resume and (videos := [kind for kind in kinds if kind != "masks"]):
+    if unattended.resume and (
+        videos := [kind for kind in kinds if kind not in ("masks", "probability")]
+    ):
         raise click.UsageError(f"--resume cannot continue {videos[0]}.mp4. Use --clips instead.")
 
 
@@ -301,5 +306,7 @@ def _report(summary: dict[str, Any], folder: Path | None) -> None:
         f"dropped: {summary['dropped']}, reconnections: {summary['reconnects']}, "
         f"events: {summary['events']}." + (f" Results are in {folder}." if folder else "")
     )
+    if ignored := summary["ignored"]["message"]:
+        say(ignored)
     if summary["status"] == "damaged":
         raise click.ClickException("The input is damaged; the warnings above say where.")

@@ -15,7 +15,7 @@ from prost.cli.options import Command, Number
 from prost.events.options import Area, Recording
 from prost.events.scene import SceneOptions
 
-_KINDS = ("masks", "overlay", "foreground", "background")
+_KINDS = ("masks", "overlay", "foreground", "background", "probability")
 
 
 def _kinds(
@@ -49,7 +49,16 @@ def _area(ctx: click.Context, param: click.Parameter, text: str | None) -> Area 
     return Area(amount, percent)
 
 
-def _seconds(name: str, default: float, low: float, high: float, help: str) -> Any:
+def _still(ctx: click.Context, param: click.Parameter, text: str) -> float | None:
+    if text.strip().lower() == "never":
+        return None
+    try:
+        return float(Number(0, min_open=True).convert(text, param, ctx))
+    except click.BadParameter:
+        raise click.BadParameter("expected seconds above 0, or never.") from None
+
+
+def _seconds(name: str, default: float | None, low: float, high: float, help: str) -> Any:
     return click.option(
         name,
         type=Number(low, high),
@@ -92,17 +101,25 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
         click.option(
             "--any-motion",
             is_flag=True,
-            help="Make an event of any motion, also of rain, light and what sways.",
+            help="Keep every track, however small or brief: also rain, light and what sways.",
         ),
         click.option(
             "--min-size",
             callback=_area,
             metavar="AREA",
             help="Smallest object, in pixels or in percent of the frame.  "
-            "[default: 0.1%, or less if it moves like a thing]",
+            "[default: 0.1%, or any with a confirmed track]",
         ),
-        _seconds("--min-length", Recording.min_length, 0, 600, "Least motion in an event."),
+        _seconds("--min-length", None, 0, 600, "Least motion in an event.  [default: any]"),
         _seconds("--max-gap", Recording.max_gap, 0, 600, "Longest pause within an event."),
+        click.option(
+            "--max-still",
+            callback=_still,
+            default=f"{Recording.max_still:g}",
+            show_default=True,
+            metavar="SECONDS",
+            help="End an event once nothing has stirred for this long; or never.",
+        ),
         _seconds("--lead-in", Recording.lead_in, 0, 60, "Start of a clip before its event."),
         _seconds("--activity-interval", activity_interval, 0.01, 86400, "Time between rows."),
         _model_file("--load-model", "Start from a saved model."),
@@ -118,6 +135,9 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             arguments["events"] |= arguments["clips"]
             arguments["small_things"] = arguments["min_size"] is None
             arguments["min_size"] = arguments["min_size"] or Recording.min_size
+            arguments["brief_events"] = arguments["min_length"] is None
+            if arguments["brief_events"]:
+                arguments["min_length"] = Recording.min_length
             names = [field.name for field in dataclasses.fields(Recording)]
             arguments["recording"] = Recording(**{name: arguments.pop(name) for name in names})
             scene = SceneOptions(*map(arguments.pop, SceneOptions.__match_args__))

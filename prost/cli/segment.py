@@ -35,8 +35,8 @@ _GROUPS = {
     "Input": "--join --start --end --fps",
     "Output": "--output --write --overwrite --boxes --tracks --mot --events --clips --copy "
     "--activity",
-    "What counts": "--roi --exclude --any-motion --min-size --min-length --max-gap --lead-in "
-    "--activity-interval",
+    "What counts": "--roi --exclude --any-motion --min-size --min-length --max-gap --max-still "
+    "--lead-in --activity-interval",
     "Many inputs": "--jobs --scheduler --resume",
     "Model": "--preset --config --set --look-ahead --backend --device --threads --load-model "
     "--save-model --freeze",
@@ -278,6 +278,8 @@ def _report(summary: dict[str, Any], folder: Path) -> None:
         text += f" Saved the model as {saved}."
     if "events" in summary["written"]:
         text += f" {_counted(summary['events'], 'event')}: {folder / 'events.html'}"
+    if ignored := (summary.get("ignored") or {}).get("message"):
+        text += f"\n{ignored}"
     say(opening.get(summary["status"], "") + text)
 
 

@@ -19,8 +19,6 @@ _FALSE, _MISSED = (70, 70, 255), (255, 170, 50)
 class SideBySide:
     """A sink that scores each mask against the truth, and writes the video and a still of it."""
 
-    needs_background = True
-
     def __init__(self, scene: Scene, folder: Path) -> None:
         self.counts = Counts()
         self._scene, self._folder = scene, folder

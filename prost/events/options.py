@@ -42,11 +42,13 @@ class Recording:
     clips: bool = False
     copy: bool = False  # clips are not encoded again
     activity: bool = False
-    any_motion: bool = False  # an event needs no track that behaves like a thing
+    any_motion: bool = False  # an event needs no verdict: every track is confirmed
     min_size: Area = Area(0.1, percent=True)
-    small_things: bool = True  # what proves a thing counts even below `min_size`
+    small_things: bool = True  # a confirmed track counts even below `min_size`
     min_length: float = 0.3
+    brief_events: bool = True  # a confirmed track makes an event even below `min_length`
     max_gap: float = 1.0
+    max_still: float | None = 10.0  # for which an object that does not stir holds its event
     lead_in: float = 2.0
     activity_interval: float = 1.0
 

@@ -33,6 +33,7 @@ class Footage:
     problems: Sequence[str] = field(default_factory=list)
     # Events name their file as it was given, which may have been in another working directory.
     paths: Mapping[str, str] = field(default_factory=dict)
+    ignored: str = ""  # says what has been set aside
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
@@ -48,6 +49,7 @@ class Footage:
             [file["start"] for file in files[1:]],
             [*summary["warnings"], *stopped, *filter(None, [summary["error"]])],
             {file["file"]: file["path"] for file in files if file.get("path")},
+            (summary.get("ignored") or {}).get("message", ""),
         )
 
     def place(self, time: float) -> str:

@@ -15,7 +15,6 @@ from prost.safe_files import writing
 if TYPE_CHECKING:
     import numpy as np
 
-    from prost.events.recorder import SceneRecorder
     from prost.subtractor import BackgroundSubtractor
 
 
@@ -50,11 +49,6 @@ class SceneOptions:
         from prost.events.roi import Roi
 
         return Roi(self.roi, self.exclude).mask(frame_shape) if self.roi or self.exclude else None
-
-    def sinks(self, folder: Path, frame_rate: float) -> "list[SceneRecorder]":
-        from prost.events.recorder import SceneRecorder
-
-        return [SceneRecorder(folder, frame_rate, self.recording)] if self.recording.names() else []
 
     def check_save_model(self, *, overwrite: bool) -> None:
         """Find out before the run, not after it, that the model cannot be saved."""

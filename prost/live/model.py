@@ -6,37 +6,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from prost.pipeline import Extras, Segmenter
+from prost.video.frames import Frame, Result
+
 if TYPE_CHECKING:
-    from prost.live.regions import Regions
     from prost.subtractor import BackgroundSubtractor
 
 
-class SteeredModel:
+class SteeredModel(Segmenter):
     """Every change falls between two frames."""
 
-    def __init__(
-        self, subtractor: "BackgroundSubtractor", regions: "Regions", *, frozen: bool
-    ) -> None:
+    def __init__(self, subtractor: "BackgroundSubtractor", *, frozen: bool) -> None:
+        super().__init__(subtractor, frozen=frozen)
         self.subtractor = subtractor
-        self.frozen = frozen
-        self.scene_changed = False
-        self._regions = regions
         self._reset_wanted = False
         self._lock = threading.Lock()
 
-    def apply(
-        self, image: np.ndarray, /, *, learningRate: float = -1, time: float | None = None
-    ) -> np.ndarray:
+    def segment(self, frame: Frame, extras: Extras) -> Result:
         with self._lock:
             if self._reset_wanted:
                 self._reset_wanted = False
                 self.subtractor.reset()
-            learned = self.subtractor.frame_shape is not None
-            rate = 0 if self.frozen and learned else learningRate
-            mask = self.subtractor.apply(image, learningRate=rate, time=time)
-            self.scene_changed = self.subtractor.scene_changed
-        region = self._regions.mask(mask.shape)
-        return mask if region is None else mask & region
+            return super().segment(frame, extras)
+
+    def _learning_rate(self) -> float:
+        return -1 if self.subtractor.frame_shape is None else super()._learning_rate()
 
     def getBackgroundImage(self) -> np.ndarray:
         with self._lock:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from prost import __version__, pipeline
 from prost.errors import OutputError, SettingsError
-from prost.events.recorder import SceneRecorder
+from prost.events.recorder import Live, SceneRecorder
 from prost.events.roi import Roi
+from prost.events.stage import TrackingStage
 from prost.live.figures import Figures
 from prost.live.fitting import fitted_frames, later
 from prost.live.gallery import Gallery, small_jpeg
@@ -22,7 +23,8 @@ from prost.live.regions import KINDS, Regions
 from prost.live.store import LiveStore
 from prost.live.upkeep import Upkeep
 from prost.messages.messenger import Messenger
-from prost.run_files import SUMMARY
+from prost.model_log import ModelLog
+from prost.run_files import SUMMARY, extras_for, tracking_record
 from prost.safe_files import write_bytes, write_json, writing
 from prost.video.frames import Result, Sink
 from prost.video.realtime import LiveSource, Playback
@@ -41,38 +43,44 @@ class Session:
         self.source = source
         self.plan = plan
         self.regions = plan.regions or Regions(Roi(()), plan.shape)
-        self.model = SteeredModel(subtractor, self.regions, frozen=plan.frozen)
+        self.model = SteeredModel(subtractor, frozen=plan.frozen)
         self.gallery = Gallery(plan.folder)
         self.latest: Result | None = None
         self._stats = pipeline.RunStats()
-        self._figures = Figures()
+        self._figures, self._log = Figures(), ModelLog()
         self._journal = Journal(plan.camera)
         self._journal.remember(plan.earlier.log)
         self._messenger = Messenger(plan.receivers, self._journal.add)
         self._journal.tell = self._messenger.tell
         self._store = LiveStore(plan.folder, self._journal.add) if plan.folder else None
         self._journal.file = self._store.lines(LOG) if self._store else None
-        self._recorder = SceneRecorder(
-            plan.folder,
-            source.frame_rate,
-            plan.recording,
+        self._tracking = TrackingStage(
+            plan.recording, first_track=plan.earlier.tracks + 1, first_event=plan.earlier.events + 1
+        )
+        live = Live(
             clock=self._date,
             notify=self._scene_changed,
-            store=self._store,
-            first_event=plan.earlier.events + 1,
-            first_track=plan.earlier.tracks + 1,
+            newest=lambda: self._tracking.last_index,
             last_activity=plan.earlier.last_activity,
+        )
+        self._recorder = SceneRecorder(
+            self._store,
+            source.frame_rate,
+            plan.recording,
+            pixel_aspect=source.pixel_aspect,
+            live=live,
         )
         self._first_time = plan.earlier.first_time()
         self._origin = plan.earlier.origin or datetime.now(UTC)
-        self._last_track = plan.earlier.tracks
         self._drawn_over: Any = None
         self._time_is_up = False
         self._error: Exception | None = None
         self._next_save = self._first_time + min(plan.save_interval, FIRST_SAVE_SECONDS)
         self._load_regions()
 
-    def run(self, sinks: Sequence[Sink] = ()) -> dict[str, Any]:
+    def run(
+        self, sinks: Sequence[Sink] = (), extras: pipeline.Extras | None = None
+    ) -> dict[str, Any]:
         """Returns the summary. It is written, and the model saved, even after an error."""
         started, earlier = datetime.now(UTC), self.plan.earlier
         try:
@@ -100,6 +108,9 @@ class Session:
                     self.model,
                     [self._recorder, *sinks],
                     read_ahead=False,
+                    roi=self.regions.mask,
+                    extras=extras or extras_for(()),
+                    stage=self._tracking.at_once,
                     on_result=self._take,
                     stats=self._stats,
                     backlog=self._backlog(),
@@ -129,6 +140,7 @@ class Session:
             "camera": self.plan.camera,
             "regions": self.regions.version,
             "receivers": receivers,
+            "ignored": self._tracking.ignored(),
             "troubles": [*(list(self._store.troubles.values()) if self._store else ()), *troubles],
         }
 
@@ -201,7 +213,7 @@ class Session:
         if self.latest is None and self.plan.receivers:
             self._messenger.show(small_jpeg(result.frame))
         self.latest = result
-        self._last_track = max([self._last_track, *(result.tracks or ())])
+        self._log.add(result)
         if result.time >= self._next_save:
             self._next_save = result.time + self.plan.save_interval
             self._save()
@@ -226,8 +238,8 @@ class Session:
             "origin_utc": self._origin.isoformat(),
             "frames": earlier.frames + self._stats.frames,
             "seconds": latest.time + latest.duration if latest else self._first_time,
-            "events": earlier.events + self._recorder.event_count,
-            "tracks": self._last_track,
+            "events": earlier.events + self._tracking.event_count,
+            "tracks": earlier.tracks + self._tracking.track_count,
             "ongoing": self._recorder.ongoing(),
             "ongoing_tracks": self._recorder.ongoing_tracks(),
             "drawn_over": self._drawn_over,
@@ -252,6 +264,7 @@ class Session:
 
     def _source_changed(self, kind: str, message: str) -> None:
         if kind == "source_lost":
+            self._tracking.interrupt(monotonic() - self.source.origin + self._first_time)
             self._recorder.interrupt()
         self._journal.say(kind, message)
 
@@ -286,7 +299,7 @@ class Session:
             "error": self._error and str(self._error),
             "warnings": list(self._journal.warnings),
             **self._counts(),
-            "events": self._recorder.event_count,
+            "events": self._tracking.event_count,
             "width": self.plan.shape[1],
             "height": self.plan.shape[0],
             "backend": self.model.subtractor.backend,
@@ -296,4 +309,6 @@ class Session:
             "delay_ms": self._figures.delay_ms(),
             "camera": self.plan.camera,
             "receivers": self._messenger.status(),
+            **tracking_record(self._tracking),
+            **self._log.record(),
         }

@@ -153,7 +153,6 @@ class _Pictures:
     """A sink of ``--write``. Masks go on when there is room again; a video cannot."""
 
     def __init__(self, sink: Sink, store: LiveStore) -> None:
-        self.needs_background = getattr(sink, "needs_background", False)
         self._sink: Sink | None = sink
         self._store = store
         self._what = "video" if isinstance(sink, VideoSink) else "masks"

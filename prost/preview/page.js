@@ -58,6 +58,7 @@ function showStatus(status) {
     element("sensitivity-value").textContent = status.sensitivity.toFixed(2);
   }
   showTroubles(status.troubles);
+  element("ignored").textContent = status.ignored.message;
   showEvents(status.events);
   return followRegions(status.regions);
 }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from prost.events.boxes import find_boxes
+from prost.objects import BoundingBox
 from prost.video.draw import Display, overlay
 from prost.video.frames import Result
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # Seconds for which each picture is reused, which bounds the cost of any number of viewers.
 VIEWS = {"input": 1 / 15, "overlay": 1 / 15, "mask": 1 / 15, "background": 0.5}
 LONGEST_SIDE = 800
-_BOX_COLOUR = (80, 230, 255)
+_UNCONFIRMED_COLOUR = (200, 200, 200)
 _REGION_COLOUR = (255, 200, 80)
 
 
@@ -66,15 +66,12 @@ class Pictures:
         if view != "overlay":
             return picture
         mask = coarse(result.mask)
-        things = {
-            number: (round(x * shrink), round(y * shrink), round(w * shrink), round(h * shrink))
-            for number, (x, y, w, h) in (result.tracks or {}).items()
-        }
-        picture = overlay(picture, mask, things)
-        if not things:
-            least = self._session.plan.recording.min_size.pixels(result.mask.size) * shrink**2
-            for box in find_boxes(mask, least):
-                cv2.rectangle(picture, box[:4], _BOX_COLOUR)
+        boxes = [(each.track, each.box) for each in result.objects]
+        shrunk = [(track, BoundingBox(*(round(v * shrink) for v in box))) for track, box in boxes]
+        picture = overlay(picture, mask, {track: box for track, box in shrunk if track})
+        for track, box in shrunk:
+            if track is None:
+                cv2.rectangle(picture, box, _UNCONFIRMED_COLOUR)
         if (roi := self._session.regions.mask(result.mask.shape)) is not None:
             outlines, _ = cv2.findContours(coarse(roi), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
             cv2.drawContours(picture, outlines, -1, _REGION_COLOUR)

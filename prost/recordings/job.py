@@ -1,6 +1,7 @@
 """One recording, from its first frame to its summary."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import math
@@ -17,15 +18,19 @@ import numpy as np
 from prost import __version__, pipeline
 from prost.ahead import LookAhead, Reopen
 from prost.errors import InputError, OutputError, ProstError
+from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import SceneRecorder
 from prost.events.scene import SceneOptions
+from prost.events.stage import HELD_BYTES, TrackingStage
+from prost.events.store import Store
 from prost.output_folder import check_folder, claim_folder
 from prost.recordings.origin import Origin, stamp_of
 from prost.recordings.scan import choose_scan
-from prost.run_files import FILES, SUMMARY, Summary, picture_sinks
+from prost.run_files import FILES, SUMMARY, Summary, extras_for, picture_sinks
 from prost.safe_files import write_json
 from prost.subtractor import BackgroundSubtractor
+from prost.tracking.observer import warm_up as warm_up_tracking
 from prost.video import open_source
 from prost.video.frames import Result
 from prost.video.joined import Joined
@@ -84,6 +89,8 @@ class Job:
             roi = self.scene.region(source.frame_shape)
             check_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
             subtractor.warm_up()
+            if self.scene.recording.names():
+                warm_up_tracking()
             with observer.running():
                 claim_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
                 origin.write(folder)
@@ -130,15 +137,22 @@ class Job:
         with observer.progress(ahead.frames_in(source), f"{name}, looking ahead") as advance:
             ahead.start(self._reopener(paths, source, ahead), lambda: advance(1), observer.stop)
         sinks = picture_sinks(self.kinds, folder, source.frame_rate, source.pixel_aspect)
+        stage = None
         if (recording := self.scene.recording).names():
-            summary.recorder = SceneRecorder(
-                folder,
-                source.frame_rate,
-                recording,
-                locate=source.locate,
-                frame_size=source.frame_shape,
+            summary.tracking = TrackingStage(recording, source.frame_shape)
+            # Only the overlay needs its frames to wait for verdicts.
+            held = HELD_BYTES if "overlay" in self.kinds else 0
+            stage = functools.partial(summary.tracking.with_hindsight, held_bytes=held)
+            store = Store(folder)
+            sinks.append(
+                SceneRecorder(
+                    store,
+                    source.frame_rate,
+                    recording,
+                    pixel_aspect=source.pixel_aspect,
+                    locate=source.locate,
+                )
             )
-            sinks.append(summary.recorder)
         with observer.progress(source.frames_in_span(), name) as advance:
 
             def on_result(result: Result) -> None:
@@ -150,6 +164,8 @@ class Job:
                 sinks,
                 freeze=self.scene.freeze,
                 roi=roi,
+                extras=extras_for(self.kinds),
+                stage=stage,
                 on_result=on_result,
                 stop=observer.stop,
                 stats=summary.stats,
@@ -209,7 +225,10 @@ class Job:
     def _fingerprint(self, origin: Origin) -> str:
         """Changes with the options, and with any input, by its size and time."""
         model = self.scene.load_model and stamp_of([self.scene.load_model])
-        facts = [origin.options, origin.stamp, model, __version__]
+        # Without options that are newer than the first release, its results are kept too.
+        usual = {"max_still": Recording.max_still, "brief_events": origin.options["brief_events"]}
+        options = {k: v for k, v in origin.options.items() if k not in usual or v != usual[k]}
+        facts = [options, origin.stamp, model, __version__]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 

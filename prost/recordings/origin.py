@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from prost.errors import InputError
 from prost.output_folder import is_claimed_with, results_in
-from prost.run_files import FILES, SUMMARY
+from prost.run_files import CLAIMS, SUMMARY
 from prost.safe_files import write_text
 from prost.video.inputs import files_of
 
@@ -45,7 +45,7 @@ class Origin:
     def read(cls, folder: Path) -> Self | None:
         """None unless the folder holds results of a job."""
         with suppress(OSError, ValueError, TypeError):
-            if is_claimed_with(folder, FILES) and (
+            if any(is_claimed_with(folder, files) for files in CLAIMS) and (
                 (folder / SUMMARY).exists() or results_in(folder)
             ):
                 return cls(**json.loads((folder / ORIGIN).read_bytes()))

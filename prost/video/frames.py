@@ -1,10 +1,12 @@
 """What flows through the pipeline, and the two ends that it flows between."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
+
+from prost.objects import Event, TrackedObject
 
 if TYPE_CHECKING:
     from prost.video.packets import Packet
@@ -23,6 +25,16 @@ class Frame:
     packets: "tuple[Packet, ...]" = ()  # read since the last frame; only when clips need them
 
 
+class Evidence(NamedTuple):
+    """What tracking needs beside the frame."""
+
+    mask: np.ndarray  # of the whole frame, whatever the region
+    region: np.ndarray | None = None  # like the mask: 255 inside
+    probability: np.ndarray | None = None  # of foreground, for each cell
+    cell: float = 1  # pixels a side
+    camera_step: np.ndarray | None = None  # 3x3, from the last frame's pixels to this one's
+
+
 @dataclass(frozen=True, slots=True)
 class Result:
     """A frame and what the model made of it."""
@@ -33,9 +45,21 @@ class Result:
     frame: np.ndarray
     mask: np.ndarray  # (height, width) uint8, 0 or 255
     scene_change: bool = False  # the whole picture changed at this frame
-    background: np.ndarray | None = None  # like `frame`; only when a sink asks for it
-    tracks: Tracks | None = None  # only when a sink follows objects
+    background: np.ndarray | None = None  # like `frame`; only on request
+    probability: np.ndarray | None = None  # like `mask`, as float32; only on request
     packets: "tuple[Packet, ...]" = ()
+    camera_followed: bool = False
+    emptied: bool = False  # the model has cleared the mask, as it did not trust it
+    evidence: Evidence | None = field(default=None, repr=False)
+    # The rest comes from the tracking stage.
+    objects: tuple[TrackedObject, ...] = ()
+    events: tuple[Event, ...] = ()  # that start or end with this frame
+    scene: Any = field(default=None, repr=False)  # a `prost.events.stage.SceneState`
+
+    @property
+    def tracks(self) -> Tracks:
+        """The boxes of the confirmed tracks."""
+        return {each.track: each.box for each in self.objects if each.track}
 
 
 class Source(Protocol):

@@ -308,3 +308,42 @@ def test_after_a_kill_nothing_looks_finished():
     assert set(names("out/long")) <= {"masks", "overlay.mp4.partial"}
     for path in Path("out/long/masks").glob("*.png"):
         assert read_image(path).shape == (48, 64)
+
+
+def test_probability_is_written_as_grey(video):
+    segment(video, "-o", "out", "--write", "masks,probability")
+    assert names("out/probability") == names("out/masks")
+    grey, mask = (read_image(f"out/{kind}/bin000020.png") for kind in ("probability", "masks"))
+    assert np.array_equal(grey > 127, mask == 255)
+    assert len(np.unique(grey)) > 2
+    segment(video, "-o", "out", "--write", "none", "--overwrite")
+    assert names() == ["summary.json"]
+
+
+def test_what_is_ignored_is_told_everywhere_and_any_motion_keeps_it():
+    frames = np.full((40, 120, 160, 3), 90, np.uint8)
+    frames[20:22, 40:48, 60:68] = 250
+    write_frames("flash", frames)
+    said = segment("flash", "-o", "out", "--events").stdout
+    message = "Ignored 1 track: 1 too brief (--any-motion keeps them)."
+    assert (summary()["events"], summary()["ignored"]["reasons"]["brief"]) == (0, 1)
+    assert message in said and message in Path("out/events.html").read_text("utf-8")
+    assert "Ignored" not in segment("flash", "-o", "all", "--events", "--any-motion").stdout
+    assert (summary("all")["events"], summary("all")["tracks"]) == (1, 1)
+    said = segment("flash", "-o", "long", "--events", "--any-motion", "--min-length", "1").stdout
+    assert "Ignored 1 short event (lower --min-length)." in said
+
+
+def test_max_still(video):
+    segment(video, "-o", "out", "--events", "--max-still", "never")
+    assert summary()["scene"]["max_still"] is None
+    assert "or never" in segment(video, "-o", "a", "--max-still", "0", status=2).stderr
+
+
+def test_the_summary_says_when_the_camera_was_followed():
+    view = cv2.resize(np.random.default_rng(0).integers(0, 255, (30, 80, 3), np.uint8), (400, 150))
+    write_frames("pan", [view[:, 2 * max(index - 25, 0) :][:, :200] for index in range(75)])
+    segment("pan", "-o", "out", "--write", "none")
+    (span,) = summary()["camera_followed"]["spans"]
+    assert span["start"] < 2 < span["end"] == 3
+    assert summary()["camera_followed"]["seconds"] == pytest.approx(3 - span["start"])

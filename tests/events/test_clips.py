@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 from prost.events.options import Recording
-from prost.events.recorder import SceneRecorder
+from prost.events.recorder import Live, SceneRecorder
+from prost.events.stage import TrackingStage
+from prost.events.store import Store
 from prost.video import open_source
 from prost.video.frames import Result
 from prost.video.joined import Joined
@@ -53,13 +55,13 @@ def cut(source, folder, during, **options):
     if options.get("copy") and not CAN_COPY:
         pytest.skip("copying needs a newer PyAV")
     recording = Recording(events=True, clips=True, any_motion=True, lead_in=1, **options)
-    recorder = SceneRecorder(folder, RATE, recording)
+    stage, recorder = TrackingStage(recording), SceneRecorder(Store(folder), RATE, recording)
     with source:
         for frame in source:
             mask = np.zeros((48, 64), np.uint8)
             mask[:9, :9] = 255 * (during[0] <= round(frame.time, 3) < during[1])
             timing = frame.index, frame.time, frame.duration
-            recorder.write(Result(*timing, frame.image, mask, packets=frame.packets))
+            recorder.write(stage.update(Result(*timing, frame.image, mask, packets=frame.packets)))
     recorder.close()
     return folder / json.loads((folder / "events.jsonl").read_text())["clip"]
 
@@ -144,10 +146,16 @@ def test_what_cannot_be_copied_is_encoded(tmp_path, caplog):
     assert "cannot be copied" in caplog.text
 
 
+def live_run(store, recording, **hooks):
+    stage = TrackingStage(recording)
+    live = Live(clock=lambda time: datetime.now(UTC), newest=lambda: stage.last_index, **hooks)
+    return stage, SceneRecorder(store, RATE, recording, live=live)
+
+
 def test_a_live_clip_that_falls_behind_loses_pictures_and_no_sound(tmp_path):
     path = write_flashes(tmp_path / "a.mp4", (3.2, 5.8))
     recording = Recording(events=True, clips=True, any_motion=True, lead_in=1)
-    recorder = SceneRecorder(tmp_path, RATE, recording, clock=lambda time: datetime.now(UTC))
+    stage, recorder = live_run(Store(tmp_path, follow=True), recording)
     with open_source(path, reading=Reading(packets=True)) as source:
         frames = list(source)
     for first in range(0, len(frames), 10):  # a second's frames wait each time
@@ -157,7 +165,7 @@ def test_a_live_clip_that_falls_behind_loses_pictures_and_no_sound(tmp_path):
             mask[:9, :9] = 255 * (frame.index >= 27)
             timing = frame.index, frame.time, frame.duration
             results.append(Result(*timing, frame.image, mask, packets=frame.packets))
-        for result in list(map(recorder.prepare, results)):
+        for result in list(map(stage.update, results)):
             recorder.write(result)
     recorder.close()
     flashes, beeps, *_ = seen_and_heard(tmp_path / "clips" / "event000001.mp4")
@@ -169,10 +177,13 @@ def test_a_lost_source_ends_the_event_after_the_frames_that_wait():
     told, mask = [], np.zeros((48, 64), np.uint8)
     mask[:9, :9] = 255
     recording = Recording(events=True, any_motion=True)
-    recorder = SceneRecorder(None, RATE, recording, notify=lambda kind, _: told.append(kind))
-    waiting = [recorder.prepare(Result(n, n / RATE, 1 / RATE, mask, mask)) for n in range(20)]
+    stage, recorder = live_run(None, recording, notify=lambda kind, _: told.append(kind))
+    waiting = [stage.update(Result(n, n / RATE, 1 / RATE, mask, mask)) for n in range(20)]
     writer = threading.Timer(0.1, lambda: list(map(recorder.write, waiting)))
     writer.start()
+    stage.interrupt(2.1)
     recorder.interrupt()
     writer.join()
+    recorder.write(stage.update(Result(20, 2, 1 / RATE, mask, mask)))  # it was still in the model
+    recorder.close()
     assert told == ["motion_start", "motion_end"]

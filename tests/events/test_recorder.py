@@ -9,13 +9,15 @@ import pytest
 
 from prost.errors import OutputError
 from prost.events import motion
-from prost.events.boxes import Box, find_boxes
 from prost.events.options import SCENE_FILES, Area, Recording
-from prost.events.recorder import SceneRecorder
+from prost.events.recorder import Live, SceneRecorder
+from prost.events.store import Store
 from prost.output_folder import claim_folder, results_in
 from prost.video.frames import Result
+from tests.events.recording import record_all, tracked
 
 EVERYTHING = {"boxes": True, "events": True, "clips": True, "activity": True, "any_motion": True}
+STRICT = {"small_things": False, "brief_events": False}  # --min-size and --min-length are given
 
 
 def results(script, times=None):
@@ -33,12 +35,8 @@ def results(script, times=None):
 
 
 def record(folder, script, times=None, **options):
-    recorder = SceneRecorder(
-        folder, 10, Recording(**{"events": True, "any_motion": True} | options)
-    )
-    for result in results(script, times):
-        recorder.write(result)
-    recorder.close()
+    recording = Recording(**{"events": True, "any_motion": True} | options)
+    record_all(folder, 10, recording, results(script, times))
     return lines(folder / "events.jsonl")
 
 
@@ -50,30 +48,23 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_boxes_are_exact_and_largest_first():
-    mask = np.zeros((50, 60), np.uint8)
-    mask[5:8, 10:14] = mask[30:50, 40:60] = mask[20, 20] = 255
-    mask[35:40, 45:50] = 0
-    assert find_boxes(mask, 12) == [Box(40, 30, 20, 20, 375), Box(10, 5, 4, 3, 12)]
-    assert find_boxes(mask * 0, 0) == []
-    assert find_boxes(mask | 255, 0) == [Box(0, 0, 60, 50, 3000)]
-
-
 @pytest.mark.parametrize(
     ("script", "options", "expected"),
     [
         ("..ooooo" + "." * 20, {}, [(0.2, 0.7)]),
         ("..ooooo", {}, [(0.2, 0.7)]),
-        ("..oo....", {}, []),
-        ("..ooo....", {}, [(0.2, 0.5)]),
-        ("o.......o", {}, []),
-        ("'" * 20, {}, []),
-        ("''''", {"min_size": Area(1)}, [(0, 0.4)]),
-        ("oooo", {"min_size": Area(5, percent=True)}, []),
+        ("..oo....", {}, [(0.2, 0.4)]),
+        ("..oo....", STRICT, []),
+        ("..ooo....", STRICT, [(0.2, 0.5)]),
+        ("o.......o", STRICT, []),
+        ("'" * 20, {}, [(0, 2)]),
+        ("'" * 20, STRICT, []),
+        ("''''", STRICT | {"min_size": Area(1)}, [(0, 0.4)]),
+        ("oooo", STRICT | {"min_size": Area(5, percent=True)}, []),
         ("ooo" + "." * 10 + "ooo", {}, [(0, 1.6)]),
         ("ooo" + "." * 11 + "ooo", {}, [(0, 0.3), (1.4, 1.7)]),
         ("ooo.ooo", {"max_gap": 0}, [(0, 0.3), (0.4, 0.7)]),
-        ("..o!oooooo.....", {}, []),
+        ("..o!oooooo.....", STRICT, []),
         (".." + "#" * 40 + "....", {}, []),
         ("oooo!" + "o" * 14, {}, [(0, 0.4), (1.4, 1.9)]),
     ],
@@ -99,7 +90,8 @@ def test_csv_and_json_agree_and_every_file_is_claimed(tmp_path):
     claim_folder(folder, SCENE_FILES, overwrite=False)
     events = record(folder, ".oooo.", **EVERYTHING)
     assert rows(folder / "events.csv") == [{k: str(v) for k, v in events[0].items()}]
-    box = {"x": 30, "y": 10, "width": 20, "height": 10, "area": 200, "track": None}
+    box = {"x": 30, "y": 10, "width": 20, "height": 10, "area": 200, "track": 1}
+    box |= {"centroid_x": 40, "centroid_y": 15, "confidence": 1}
     frames = lines(folder / "boxes.jsonl")
     assert [frame["boxes"] for frame in frames] == [[], [box], [box], [box], [box], []]
     assert [row["frame"] for row in rows(folder / "boxes.csv")] == ["2", "3", "4", "5"]
@@ -116,9 +108,9 @@ def test_clip_has_lead_in_event_and_tail(tmp_path):
 
 
 def test_activity_is_regular_and_leaves_outages_empty(tmp_path):
-    recorder = SceneRecorder(tmp_path, 10, Recording(activity=True))
+    recorder = SceneRecorder(Store(tmp_path), 10, recording := Recording(activity=True))
     frames = list(results("o" * 5 + "." * 25 + "o" * 10))
-    for result in frames[:20] + frames[30:]:
+    for result in tracked(recording, frames[:20] + frames[30:]):
         recorder.write(result)
     recorder.close()
     assert [list(row.values()) for row in rows(tmp_path / "activity.csv")] == [
@@ -137,13 +129,15 @@ def test_a_long_frame_fills_its_intervals(tmp_path):
 def test_live_records_appear_at_once_with_dates(tmp_path):
     noon, heard = datetime(2030, 1, 1, 12, tzinfo=UTC), []
     recorder = SceneRecorder(
-        tmp_path,
+        Store(tmp_path, follow=True),
         10,
-        Recording(**EVERYTHING),
-        clock=lambda time: noon + timedelta(seconds=time),
-        notify=lambda kind, record: heard.append(kind),
+        recording := Recording(**EVERYTHING),
+        live=Live(
+            clock=lambda time: noon + timedelta(seconds=time),
+            notify=lambda kind, record: heard.append(kind),
+        ),
     )
-    for result in results("." * 10 + "oooo"):
+    for result in tracked(recording, results("." * 10 + "oooo")):
         recorder.write(result)
     assert heard == ["motion_start"]
     recorder.interrupt()
@@ -156,8 +150,8 @@ def test_live_records_appear_at_once_with_dates(tmp_path):
 
 
 def test_unfinished_files_do_not_look_finished(tmp_path):
-    recorder = SceneRecorder(tmp_path, 10, Recording(**EVERYTHING))
-    for result in results("o" * 10):
+    recorder = SceneRecorder(Store(tmp_path), 10, recording := Recording(**EVERYTHING))
+    for result in tracked(recording, results("o" * 10)):
         recorder.write(result)
     assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".partial"}
     recorder.close()
@@ -168,25 +162,28 @@ def test_unfinished_files_do_not_look_finished(tmp_path):
 def test_a_full_disk_is_an_error_and_leaves_whole_lines(tmp_path):
     import resource
 
-    recorder = SceneRecorder(tmp_path, 10, Recording(boxes=True))
+    recorder = SceneRecorder(Store(tmp_path), 10, recording := Recording(boxes=True))
+    script = list(tracked(recording, results("o" * 150)))
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1200, limits[1]))
     try:
         with pytest.raises(OutputError, match=r"boxes\.jsonl: cannot write"):
-            for result in results("o" * 150):
+            for result in script:
                 recorder.write(result)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     recorder.close()
     assert not (tmp_path / "boxes.jsonl").exists()
-    assert len(lines(tmp_path / "boxes.jsonl.partial")) == 10
+    assert len(lines(tmp_path / "boxes.jsonl.partial")) == 7
 
 
 def test_a_failed_clip_is_an_error_and_its_event_is_kept(tmp_path):
     (tmp_path / "clips").write_text("in the way")
-    recorder = SceneRecorder(tmp_path, 10, Recording(events=True, clips=True, any_motion=True))
+    recorder = SceneRecorder(
+        Store(tmp_path), 10, recording := Recording(events=True, clips=True, any_motion=True)
+    )
     with pytest.raises(OutputError, match="clips: cannot write"):
-        for result in results("oooooo"):
+        for result in tracked(recording, results("oooooo")):
             recorder.write(result)
     recorder.close()
     assert [event["clip"] for event in lines(tmp_path / "events.jsonl")] == [None]

@@ -4,17 +4,17 @@ import csv
 import gc
 import json
 import sys
+from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 
 from prost.events.options import Recording
-from prost.events.recorder import SceneRecorder
-from prost.events.tracker import MOST_BLOBS
-from prost.events.watcher import Watcher
+from prost.events.stage import TrackingStage
 from prost.video import draw
-from prost.video.frames import Result
+from prost.video.frames import Evidence, Result
+from tests.events.recording import record_all
 
 WIDTH, HEIGHT = 240, 160
 _NOISE = np.random.default_rng(0).integers(20, 160, (HEIGHT // 4, WIDTH // 4, 3), np.uint8)
@@ -32,10 +32,7 @@ def film(*painters, seconds=12, rate=15):
 
 
 def scan(folder, results, **options):
-    recorder = SceneRecorder(folder, 15, Recording(events=True, **options))
-    for result in results:
-        recorder.write(recorder.prepare(result))
-    recorder.close()
+    record_all(folder, 15, Recording(events=True, **options), results)
     return [(float(row["start"]), float(row["end"])) for row in rows(folder / "events.csv")]
 
 
@@ -119,7 +116,7 @@ def test_a_visit_is_the_only_event(tmp_path, name):
     assert events == [pytest.approx((6, 9), abs=0.5)]
 
 
-def test_any_motion_takes_what_is_no_thing(tmp_path):
+def test_any_motion_takes_what_is_ignored(tmp_path):
     events = scan(tmp_path, film(window), any_motion=True)
     assert np.array(events) == pytest.approx(np.array([(2, 4), (6, 8), (10, 12)]), abs=0.1)
 
@@ -203,18 +200,35 @@ def test_boxes_and_mot_have_the_track_from_its_first_frame(tmp_path):
     assert [frame["frame"] for frame in frames] == list(range(1, 181))
     tracks = [box["track"] for frame in frames for box in frame["boxes"]]
     assert tracks == [None] * 3 + [1] * 45
-    assert ",".join(rows(tmp_path / "boxes.csv")[0]) == "frame,time,x,y,width,height,area,track"
+    columns = "frame,time,x,y,width,height,area,track,centroid_x,centroid_y,confidence"
+    assert ",".join(rows(tmp_path / "boxes.csv")[0]) == columns
     mot, box = np.loadtxt(tmp_path / "mot.txt", delimiter=","), frames[100]["boxes"][0]
     assert mot[:, 0].tolist() == list(range(91, 136))
     place = [box["x"] + 1, box["y"] + 1, box["width"], box["height"]]
     assert mot[10].tolist() == [101, 1, *place, 1, -1, -1, -1]
 
 
-def test_the_overlay_shows_tracks():
-    recorder = SceneRecorder(None, 15, Recording())
-    *_, last = map(recorder.prepare, film(crossing(1), seconds=2.5))
-    x, y, _, _ = last.tracks[1]
-    assert tuple(draw.overlay(last.frame, last.mask, last.tracks)[y - 1, x]) == draw.TRACK
+def test_the_overlay_shows_a_track_from_its_first_frame():
+    results = TrackingStage(Recording()).with_hindsight(film(crossing(1), seconds=2.5))
+    first = next(result for result in results if result.mask.any())
+    x, y, _, _ = first.tracks[1]
+    assert tuple(draw.overlay(first.frame, first.mask, first.tracks)[y - 1, x]) == draw.TRACK
+
+
+def test_results_that_wait_outlast_an_error_and_take_bounded_memory():
+    read = []
+
+    def failing():
+        for result in film(window, seconds=3.8):
+            read.append(result)
+            yield result
+        raise OSError("source")
+
+    leads = []
+    with pytest.raises(OSError, match="source"):
+        for result in TrackingStage(Recording()).with_hindsight(failing(), 5 * 4 * WIDTH * HEIGHT):
+            leads.append(len(read) - result.index)
+    assert (len(leads), max(leads)) == (len(read), 6)
 
 
 def test_the_picture_shows_the_whole_visitor(tmp_path):
@@ -223,28 +237,82 @@ def test_the_picture_shows_the_whole_visitor(tmp_path):
     assert (picture.min(axis=2) > 200).sum() > 600
 
 
-def test_thousands_of_blobs_make_few_tracks_and_no_thing():
-    watcher, random = Watcher(Recording()), np.random.default_rng(0)
+def test_thousands_of_blobs_make_no_event_and_are_counted():
+    stage, random = TrackingStage(Recording()), np.random.default_rng(0)
     for index in range(15):
         dots = (random.random((120, 160)) < 0.15) * np.uint8(255)
         mask = cv2.resize(dots, None, fx=3, fy=3, interpolation=cv2.INTER_NEAREST)
-        sight = watcher.look(Result(index, index / 15, 1 / 15, mask, mask))
-        assert len(sight.places) <= MOST_BLOBS
-        assert not sight.numbers
+        stage.update(Result(index, index / 15, 1 / 15, mask, mask))
+    stage.finish()
+    assert stage.event_count == 0
+    assert stage.ignored()["tracks"] > 1000 < stage.ignored()["untracked_blobs"]
 
 
 def test_memory_does_not_grow_with_the_footage(tmp_path):
-    recorder = SceneRecorder(tmp_path, 5, Recording(events=True, boxes=True))
     loop, used = list(film(crossing(), clock, rate=5)), []
-    for index in range(30 * len(loop)):
-        result = loop[index % len(loop)]
-        recorder.write(Result(index, index / 5, 0.2, result.frame, result.mask))
-        if index in (9 * len(loop), 29 * len(loop)):
-            gc.collect()
-            used.append(sys.getallocatedblocks())
-    recorder.close()
-    assert recorder.event_count == 30
+
+    def results():
+        for index in range(30 * len(loop)):
+            yield replace(loop[index % len(loop)], index=index, time=index / 5)
+            if index in (9 * len(loop), 29 * len(loop)):
+                gc.collect()
+                used.append(sys.getallocatedblocks())
+
+    assert record_all(tmp_path, 5, Recording(events=True, boxes=True), results()).event_count == 30
     assert used[1] - used[0] < 200  # in 1,200 frames
+
+
+def within(region, results):
+    inside = np.zeros((HEIGHT, WIDTH), np.uint8)
+    inside[region] = 255
+    for result in results:
+        yield replace(result, mask=result.mask & inside, evidence=Evidence(result.mask, inside))
+
+
+def test_a_region_smaller_than_the_visitor_loses_no_crossing(tmp_path):
+    results = film(crossing(1, 1), crossing(4, 4), crossing(9, 2, y=40))
+    stage = record_all(
+        tmp_path, 15, Recording(events=True), within(np.s_[90:110, 118:122], results)
+    )
+    events = rows(tmp_path / "events.csv")
+    assert [float(row["start"]) for row in events] == pytest.approx([1.5, 5.9], abs=0.1)
+    assert [row["tracks"] for row in events] == ["1", "2"]
+    assert stage.ignored()["reasons"]["outside"] == 1
+
+
+def parks(frame, time):
+    if time >= 2:
+        figure(frame, 50 * (min(time - 2, 2) + max(time - 20, 0)))
+
+
+@pytest.mark.parametrize(
+    ("max_still", "expected"), [(10, [2, 14, 20, 23]), (3, [2, 7, 20, 23]), (None, [2, 23])]
+)
+def test_an_event_ends_when_nothing_stirs_and_the_track_lives_on(tmp_path, max_still, expected):
+    events = scan(tmp_path, film(parks, seconds=23, rate=10), max_still=max_still)
+    assert np.ravel(events) == pytest.approx(expected, abs=0.21)
+    assert {row["tracks"] for row in rows(tmp_path / "events.csv")} == {"1"}
+
+
+def test_a_mask_that_wears_away_is_no_stirring(tmp_path):
+    def wear(result):
+        result.mask[: 76 + max(0, round(8 * (result.time - 15)))] = 0
+        return result
+
+    assert len(scan(tmp_path, map(wear, film(parks, seconds=20, rate=10)))) == 1
+
+
+def test_the_motion_of_the_camera_is_taken_out(tmp_path):
+    def panning():
+        step = np.array([[1.0, 0, -4], [0, 1, 0], [0, 0, 1]])
+        for still in film(
+            lambda frame, time: figure(frame, 220) if time > 0.5 else None, seconds=3
+        ):
+            frame, mask = (np.roll(each, -4 * still.index, 1) for each in (still.frame, still.mask))
+            yield replace(still, frame=frame, mask=mask, evidence=Evidence(mask, camera_step=step))
+
+    stage = record_all(tmp_path, 15, Recording(events=True), panning())
+    assert (stage.event_count, stage.ignored()["tracks"]) == (0, 1)
 
 
 def test_visits_through_a_narrow_region_never_become_routine(tmp_path):

@@ -13,6 +13,7 @@ from prost.live.plan import Plan
 from prost.live.session import Session
 from prost.preview.server import Preview
 from prost.subtractor import BackgroundSubtractor
+from prost.tracking.observer import warm_up as warm_up_tracking
 from prost.video.live_inputs import open_live
 from prost.video.sinks import VideoWriter
 from tests.live.cameras import Camera, NotInstalled, wait_for_frames
@@ -22,6 +23,7 @@ from tests.live.cameras import Camera, NotInstalled, wait_for_frames
 def kernels():
     """Compiled once here, so that no test has to wait for them."""
     BackgroundSubtractor().warm_up()
+    warm_up_tracking()
 
 
 @pytest.fixture(autouse=True)

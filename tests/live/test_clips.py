@@ -9,6 +9,7 @@ import av
 import numpy as np
 import pytest
 
+import prost
 from prost.events.options import Recording
 from prost.video.copying import CopyWriter
 from prost.video.packets import PacketTap
@@ -147,3 +148,11 @@ def test_a_stream_joined_long_before_a_key_frame_is_copied(flash, tmp_path):
         for packet in packets:
             writer.write(packet)
     assert frame_count(writer.path) == len(packets) == 55
+
+
+def test_a_program_can_track_a_stream(camera):
+    results = list(prost.segment(camera().url(), tracks=True, end=4.5))
+    assert 4 < results[-1].time < 4.5
+    assert any(each.track for result in results for each in result.objects)
+    kinds = [event.kind for result in results for event in result.events]
+    assert kinds and kinds == ["start", "end"] * (len(kinds) // 2)

@@ -136,7 +136,7 @@ def test_a_killed_run_leaves_its_periodic_save_and_no_summary(camera, process, t
 
 def test_help_has_every_option_in_a_group():
     text = live("--help").output
-    assert "Telling someone:" in text
+    assert "Notifications:" in text
     assert re.findall(r"^  -.*?  ", text.partition("Other options:")[2], re.M) == ["  -h, --help  "]
 
 

@@ -1,0 +1,1 @@
+"""The Python interface above the subtractor: ``prost.segment`` and ``prost.Tracker``."""

@@ -1,0 +1,116 @@
+"""Checking what a program hands in, and turning it into the commands' options."""
+
+import math
+import numbers
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import cv2
+import numpy as np
+
+from prost.errors import InputError, SettingsError
+from prost.events.options import Area, Recording
+from prost.events.roi import Roi, same_proportions
+
+# As for `--roi`; or a polygon's points; or a mask, which is not 0 inside; or a list of those.
+RegionLike: TypeAlias = str | os.PathLike[str] | np.ndarray | Sequence[Any] | None
+
+
+def number(name: str, value: Any, *, positive: bool = False) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 <= float(value) < math.inf and (value or not positive)):
+        raise SettingsError(
+            f"{name} must be {'above 0' if positive else '0 or more'}, not {value!r}."
+        )
+    return float(value)
+
+
+def tracking_options(
+    any_motion: bool,
+    min_size: float | str | None,
+    min_length: float | None,
+    max_gap: float,
+    max_still: float | None,
+) -> Recording:
+    size = Recording.min_size
+    if isinstance(min_size, str):
+        try:
+            amount = float(min_size.strip().removesuffix("%"))
+        except ValueError:
+            raise SettingsError(
+                f'min_size must be pixels, or such as "0.5%", not {min_size!r}.'
+            ) from None
+        size = Area(number("min_size", amount), percent="%" in min_size)
+    elif min_size is not None:
+        size = Area(number("min_size", min_size))
+    return Recording(
+        any_motion=bool(any_motion),
+        min_size=size,
+        small_things=min_size is None,
+        min_length=0 if min_length is None else number("min_length", min_length),
+        brief_events=min_length is None,
+        max_gap=number("max_gap", max_gap),
+        max_still=None if max_still is None else number("max_still", max_still, positive=True),
+    )
+
+
+class Regions:
+    """``roi`` less ``exclude``. Files are read at once; the mask is made for the first frame."""
+
+    def __init__(self, roi: RegionLike, exclude: RegionLike) -> None:
+        watched, excluded = _parts("roi", roi), _parts("exclude", exclude)
+        texts = [[part for part in parts if isinstance(part, str)] for parts in (watched, excluded)]
+        self._given = bool(watched or excluded)
+        self._watched = [Roi(texts[0])] * bool(texts[0]) + _masks(watched)
+        self._remaining, self._excluded = Roi((), texts[1]), _masks(excluded)
+        self._mask: np.ndarray | None = None
+
+    def mask(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """255 inside. None if no region was given."""
+        if self._given and (self._mask is None or self._mask.shape != shape[:2]):
+            inside = self._remaining.mask(shape) & ~_union(self._excluded, shape)
+            if self._watched:
+                inside &= _union(self._watched, shape)
+            if not inside.any():
+                raise InputError("roi and exclude leave nothing of the frame to look at.")
+            self._mask = inside
+        return self._mask
+
+
+def _parts(name: str, region: RegionLike) -> list[str | np.ndarray]:
+    """Masks, and texts as the commands take them."""
+    if region is None:
+        return []
+    if isinstance(region, str | os.PathLike):
+        return [os.fspath(region)]
+    if isinstance(region, np.ndarray) and region.ndim == 2 and region.shape[1] != 2:
+        return [(region != 0) * np.uint8(255)]
+    if isinstance(region, list | tuple) or (isinstance(region, np.ndarray) and region.ndim):
+        first = region[0] if len(region) else None
+        if not (isinstance(first, np.ndarray | list | tuple) and len(first) == 2):
+            return [part for each in region for part in _parts(name, each)]
+        with suppress(TypeError, ValueError):
+            if len(region) >= 3 and np.isfinite(region).all():
+                return [" ".join(f"{x:f},{y:f}" for x, y in region)]
+    raise SettingsError(
+        f"{name} must be a file, three or more (x, y) points, a mask of (height, width), or a list "
+        f"of those; it holds {repr(region)[:40]}."
+    )
+
+
+def _masks(parts: list[str | np.ndarray]) -> list[Roi | np.ndarray]:
+    return [part for part in parts if isinstance(part, np.ndarray)]
+
+
+def _union(parts: Sequence[Roi | np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    union = np.zeros(shape[:2], np.uint8)
+    for part in parts:
+        if isinstance(part, Roi):
+            union |= part.mask(shape)
+        elif same_proportions(part.shape, shape):
+            union[cv2.resize(part, shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT) > 0] = 255
+        else:
+            raise InputError(f"A region's mask has shape {part.shape}, and the frame {shape[:2]}.")
+    return union

@@ -1,0 +1,93 @@
+"""A whole video in one call."""
+
+import math
+import os
+import warnings
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from prost.ahead import LookAhead
+from prost.errors import SettingsError
+from prost.events.stage import HELD_BYTES, TrackingStage
+from prost.library.arguments import RegionLike, Regions, number, tracking_options
+from prost.library.sources import open_any
+from prost.pipeline import Extras, process
+from prost.subtractor import BackgroundSubtractor
+from prost.video.frames import Result
+from prost.video.source import Reading
+
+if TYPE_CHECKING:
+    from prost.settings import Settings
+
+_NO_SOURCE: Any = object()
+
+
+def segment(
+    source: str | os.PathLike[str] | Iterable[Any] = _NO_SOURCE,
+    preset: "str | Settings" = "default",
+    backend: str = "auto",
+    *,
+    device: str | None = None,
+    look_ahead: float | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    fps: float | None = None,
+    roi: RegionLike = None,
+    exclude: RegionLike = None,
+    tracks: bool = False,
+    any_motion: bool = False,
+    min_size: float | str | None = None,
+    min_length: float | None = None,
+    max_gap: float = 1.0,
+    max_still: float | None = 10.0,
+    **settings: Any,
+) -> Generator[Result, None, None]:
+    """Segment a recording, a stream or an iterable of frames, from ``start`` to ``end`` seconds.
+
+    Each result has ``index`` (from 0), ``time`` (seconds), ``frame`` and ``mask``; with ``tracks``
+    also ``objects`` and ``events``, by the options of ``Tracker``. On a recording or a list, the
+    model is first fitted to ``look_ahead`` seconds, by default 30; 0 gives the causal masks of
+    ``apply``. The other arguments are those of ``BackgroundSubtractor``. An input that cannot be
+    used raises ``ProstError`` at once; damage further on gives a ``UserWarning``, and the frames
+    that are left.
+    """
+    if source is _NO_SOURCE and (source := settings.pop("path", _NO_SOURCE)) is _NO_SOURCE:
+        raise TypeError("segment() needs a source: a path, a stream's address, or frames.")
+    reading = Reading(number("start", start or 0), math.inf if end is None else number("end", end))
+    if reading.end <= reading.start:
+        raise SettingsError("end must be later than start.")
+    options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
+    if not tracks and options != tracking_options(False, None, None, 1.0, 10.0):
+        raise SettingsError("The options of tracks and events need tracks=True.")
+    regions = Regions(roi, exclude)
+    subtractor = BackgroundSubtractor(preset, backend, device=device, **settings)
+    ahead = LookAhead(subtractor, look_ahead)
+    opened = open_any(source, None if fps is None else number("fps", fps, positive=True), reading)
+    try:
+        if opened.shape:
+            regions.mask(opened.shape)
+    except BaseException:
+        opened.close()
+        raise
+
+    def results() -> Generator[Result, None, None]:
+        try:
+            ahead.start(opened.reopen)
+            masks = process(
+                opened.frames,
+                subtractor,
+                read_ahead=opened.is_file,
+                roi=regions.mask,
+                extras=Extras(details=tracks),
+                ahead=ahead,
+            )
+            with closing(masks):
+                held = HELD_BYTES if opened.reopen else 0
+                yield from TrackingStage(options).with_hindsight(masks, held) if tracks else masks
+        finally:
+            opened.close()
+            for message in opened.warnings:
+                warnings.warn(message, stacklevel=2)
+
+    return results()

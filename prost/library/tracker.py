@@ -1,0 +1,126 @@
+"""Tracks and events from a program's own frames and masks."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from prost.errors import InputError
+from prost.events.stage import TrackingStage
+from prost.library.arguments import RegionLike, Regions, number, tracking_options
+from prost.model.images import checked_image, is_tensor, on_host
+from prost.objects import Event, TrackedObject
+from prost.video.frames import Evidence, Result
+from prost.video.source import DEFAULT_FRAME_RATE
+
+
+class Tracked(NamedTuple):
+    """What one frame brings."""
+
+    objects: tuple[TrackedObject, ...]  # largest first
+    events: tuple[Event, ...]  # that start or end with it
+
+
+class Tracker:
+    """Follows the objects in the masks of any background subtractor. Use one for each camera.
+
+    Args:
+        fps: The rate of frames that come without a ``time``.
+        roi, exclude: Objects are followed everywhere, and reported only within the region.
+        any_motion: Confirm every track at once, however small or brief.
+        min_size: The smallest object, in pixels, or as text such as ``"0.5%"`` of the frame.
+        min_length: Least seconds of motion in an event.
+        max_gap: Longest pause within an event.
+        max_still: Seconds for which an object that does not stir holds its event; None for ever.
+    """
+
+    def __init__(
+        self,
+        *,
+        fps: float = DEFAULT_FRAME_RATE,
+        roi: RegionLike = None,
+        exclude: RegionLike = None,
+        any_motion: bool = False,
+        min_size: float | str | None = None,
+        min_length: float | None = None,
+        max_gap: float = 1.0,
+        max_still: float | None = 10.0,
+    ) -> None:
+        self._duration = 1 / number("fps", fps, positive=True)
+        self._regions = Regions(roi, exclude)
+        options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
+        self._stage = TrackingStage(options)
+        self._time: float | None = None
+
+    @property
+    def ignored(self) -> Mapping[str, int]:
+        """How many tracks have ended without being confirmed, by the reason."""
+        return MappingProxyType(self._stage.ignored()["reasons"])
+
+    def update(
+        self, frame: Any, mask: Any, time: float | None = None, *, probability: Any = None
+    ) -> Tracked:
+        """Take the next frame and its mask. Neither is changed or kept.
+
+        Args:
+            frame: As for ``BackgroundSubtractor.apply``.
+            mask: (height, width). Foreground is 255 or True, or 1 in a mask of 0 and 1.
+            time: The frame's, in seconds from any start.
+            probability: Of foreground, like the mask, from 0 to 1. Without it confidences are 1.
+        """
+        image = on_host(checked_image(frame))[..., :3]
+        image = image[..., 0] if image.shape[2] == 1 else image
+        foreground = _plane("mask", mask, image.shape)
+        if foreground.dtype != np.uint8 or foreground.max() == 1:
+            foreground = (foreground > foreground.max() / 2) * np.uint8(255)
+        if probability is not None:
+            probability = _plane("probability", probability, image.shape).astype(
+                np.float32, copy=False
+            )
+        evidence = Evidence(foreground, self._regions.mask(image.shape), probability)
+        now = self._advance(time)
+        index = self._stage.last_index + 1
+        result = self._stage.update(
+            Result(index, now, self._duration, image, foreground, evidence=evidence)
+        )
+        return Tracked(result.objects, result.events)
+
+    def finish(self) -> tuple[Event, ...]:
+        """End all tracks, as after the last frame. Returns the end of an event that is going on."""
+        return self._stage.finish()
+
+    def _advance(self, time: float | None) -> float:
+        last = self._time
+        if time is None:
+            time = 0.0 if last is None else last + self._duration
+        elif not (isinstance(time, numbers.Real) and math.isfinite(time)):
+            raise InputError(f"A frame's time must be a number of seconds, not {time!r}.")
+        elif last is not None and time < last:
+            raise InputError(
+                f"The frame's time, {time:g}, is before the last one's, {last:g}. "
+                "Use a new Tracker for another video."
+            )
+        elif last is not None and time > last:  # a gap does not lengthen the frame after it
+            first = self._stage.last_index == 0
+            self._duration = float(time - last if first else min(time - last, 2 * self._duration))
+        self._time = float(time)
+        return self._time
+
+
+def _plane(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+    if not (isinstance(given, np.ndarray) or is_tensor(given)):
+        raise InputError(
+            f"The {name} must be a NumPy array or a tensor, not {type(given).__name__}."
+        )
+    plane = on_host(given)
+    if plane.shape not in (shape[:2], (*shape[:2], 1)) or plane.dtype.kind not in "buif":
+        raise InputError(
+            f"The {name} is {plane.dtype} of shape {plane.shape}. "
+            f"It must be numbers, of the frame's height and width: {shape[:2]}."
+        )
+    if plane.dtype.kind == "f" and not np.isfinite(plane).all():
+        raise InputError(f"The {name} holds NaN or infinity.")
+    return plane.reshape(shape[:2])

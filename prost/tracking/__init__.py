@@ -1,0 +1,1 @@
+"""From masks to tracks: blobs, assignment, shared blobs, and the verdict on each track."""

@@ -1,0 +1,99 @@
+"""From a frame and its mask to the objects in it, their tracks, and the features of those."""
+
+import functools
+import logging
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from prost.tracking.blobs import BlobFinder
+from prost.tracking.changes import SceneChanges
+from prost.tracking.features import Describer
+from prost.tracking.follower import Follower
+from prost.tracking.records import frozen
+from prost.tracking.tuning import EAGER_TUNING, TUNING
+from prost.tracking.updating import COLUMNS, KEY
+from prost.video.draw import Display
+from prost.video.frames import Evidence, Result
+
+_SPECK_SHARE, _SPECK_PIXELS = 1e-5, 4  # a blob that is less than either is noise
+_PATIENCE = 1.5  # seconds for which tracks wait beyond a stretch of masks that cannot be trusted
+_LONGEST_WAIT = 5.0
+
+
+class Observation(NamedTuple):
+    """The arrays are valid until the next frame."""
+
+    table: np.ndarray  # a row for each object, with the columns of `updating`; key 0 has no track
+    tracks: np.ndarray  # all that go on, as records of `TRACK`
+    ended: np.ndarray
+    due: np.ndarray  # indices into `tracks`, of those that want a verdict
+    features: np.ndarray  # theirs
+    share: float  # of the frame that is foreground within the region
+    left_out: int  # blobs that are too small or too many to follow
+    holding: bool  # objects may be there that the mask does not show
+
+
+class Observer:
+    """An ``eager`` one also follows specks that may be noise, and faster objects."""
+
+    def __init__(self, *, eager: bool = False) -> None:
+        self.changes = SceneChanges()
+        self.follower = Follower(EAGER_TUNING if eager else TUNING)
+        self._eager = eager
+        self._finder, self._describer, self._display = BlobFinder(), Describer(), Display()
+        self._time: float | None = None
+        self._trusted = self._doubted = -np.inf  # when the mask last was
+
+    def observe(self, result: Result) -> Observation:
+        mask, region, probability, cell, step = result.evidence or Evidence(result.mask)
+        frame, time = result.frame, result.time
+        frame = frame if frame.dtype == np.uint8 else self._display(frame)
+        image = frozen(frame.reshape(*mask.shape, -1)[..., :3])
+        elapsed = max(result.duration if self._time is None else time - self._time, 1e-3)
+        self._time = time
+
+        least = 1 if self._eager else max(_SPECK_SHARE * mask.size, _SPECK_PIXELS)
+        blobs = self._finder.find(image, mask, least, region, probability, cell)
+        self.changes.update(time, blobs.foreground / mask.size, result.scene_change)
+        if not (self.changes.unsettled or result.emptied):
+            self._trusted = time
+        holding = self.changes.holding or (result.emptied and time - self._trusted < _LONGEST_WAIT)
+        if holding:
+            self._doubted = time
+        patience = _LONGEST_WAIT if time - self._doubted < _PATIENCE else 0.0
+
+        untracked = None
+        if self.changes.flooded:
+            untracked, blobs = _table_of(blobs.records), blobs._replace(records=blobs.records[:0])
+        if self.changes.flooded or self.changes.begins:
+            self._describer.forget_picture()
+        table, ended = self.follower.update(image, blobs, time, elapsed, step, patience)
+        tracks = self.follower.tracks
+        due, features = self._describer.describe(image, mask, tracks, ended, time, elapsed, step)
+        table, share = table if untracked is None else untracked, blobs.inside / mask.size
+        return Observation(table, tracks, ended, due, features, share, blobs.left_out, holding)
+
+
+def _table_of(blobs: np.ndarray) -> np.ndarray:
+    table = np.zeros((len(blobs), COLUMNS))
+    sides = blobs["right"] - blobs["left"], blobs["bottom"] - blobs["top"]
+    rest = (blobs[name] for name in ("x", "y", "area", "confidence", "inside"))
+    table[:, KEY + 1 : -1] = np.column_stack([blobs["left"], blobs["top"], *sides, *rest])
+    return table
+
+
+@functools.cache
+def warm_up() -> None:
+    """Load the kernels now, so that no frame has to wait for them."""
+    observer, picture = Observer(), np.zeros((8, 8), np.uint8)
+    picture[2:5, 2:5] = 255
+    message = "Compiling the tracker, once. Give it up to half a minute."
+    notice = threading.Timer(3, logging.getLogger("prost").info, [message])
+    notice.start()
+    try:
+        for index in range(2):
+            observer.observe(Result(index, float(index), 1.0, picture, picture))
+    finally:
+        notice.cancel()
