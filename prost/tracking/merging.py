@@ -145,9 +145,11 @@ def _gather_pieces(tracks: Any, index: int, blobs: Any, tuning: Any) -> None:
             if belongs:
                 other.state, other.blob = ABSORBED, -1
         if belongs:
-            _unite(whole, piece)
+            # A stray speck or a scrap of shadow beside it would make its box flicker.
+            if fits or emerging or not minor:
+                _unite(whole, piece)
+                whole.sharers *= track.state == SHARING  # 0 marks an object in pieces
             piece.owner, piece.area = index, 0.0
-            whole.sharers *= track.state == SHARING  # 0 marks an object in pieces
 
 
 @helper

@@ -53,6 +53,8 @@ def update(
             found = blobs[track.blob] if track.state == ALONE else parts[index]
             whole = track.state == ALONE and blobs[track.blob].sharers == 1
             _correct_motion(track, found, width, height, tuning[0])
+            if track.state == SHARING:
+                _steady(track, found, blobs[track.blob])
             _correct_shape(track, found, whole, time - track.seen, tuning[0])
             track.seen, track.hits = time, track.hits + 1
             track.seen_x, track.seen_y = track.x, track.y
@@ -111,6 +113,15 @@ def _correct_motion(track: Any, found: Any, width: int, height: int, tuning: Any
     track.vx, track.vy = track.vx + speed * dx, track.vy + speed * dy
     track.var_speed -= speed * track.covar
     track.var_place, track.covar = (1 - place) * track.var_place, (1 - place) * track.covar
+
+
+@helper
+def _steady(track: Any, part: Any, blob: Any) -> None:
+    """Move a share of a blob to the filter's place, as the division varies from frame to frame."""
+    dx = min(max(track.x - part.x, blob.left - part.left), blob.right - part.right)
+    dy = min(max(track.y - part.y, blob.top - part.top), blob.bottom - part.bottom)
+    part.x, part.left, part.right = part.x + dx, part.left + dx, part.right + dx
+    part.y, part.top, part.bottom = part.y + dy, part.top + dy, part.bottom + dy
 
 
 @helper
