@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
 from prost.backends.interface import Array
@@ -32,10 +31,11 @@ class Probe:
 
     def stirred(self, image: Array) -> bool:
         """Whether they have changed enough since then to be worth a fit."""
-        if not (total := cv2.sumElems(self.weights)[0]):
+        # NumPy keeps the GIL on arrays this small. OpenCV would hand it to other streams.
+        if not (total := np.add.reduce(self.weights)):
             return True
-        changes = cv2.absdiff(self._slopes(image), self.slopes)
-        change = cv2.sumElems(cv2.min(changes, self.weights))[0] / total
+        changes = np.abs(self._slopes(image) - self.slopes)
+        change = float(np.add.reduce(np.minimum(changes, self.weights)) / total)
         stirred = change > self.unrest + STIRRED
         if stirred or change < self.unrest:  # it falls slowly, or each car would cause a fit
             self.unrest += (0.4 if stirred else 0.05) * (change - self.unrest)

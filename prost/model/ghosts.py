@@ -1,5 +1,7 @@
 """Ghosts, judged by their whole outline. The network sees too little of a large one."""
 
+from collections.abc import Sequence
+
 import cv2
 import numpy as np
 
@@ -26,12 +28,15 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     if np.count_nonzero(waited) < LEAST_CELLS:
         return
     frame, background, contrast = cells.get("frame"), cells.get("background"), tuning.contrast
-    residual, noise = frame - background, STILL_NOISE * contrast
-    size = _size(residual)
-    unchanged = _size(residual - cells.get("recent")) < STILL_SHARE * size + noise
+    planes = frame, background, cells.get("recent"), cells.get("unrest")
+    some = np.flatnonzero(waited)  # most of what waits is moving, which these few cells show
+    few = [plane.reshape(*plane.shape[:-2], -1).take(some, -1) for plane in planes]
+    if np.count_nonzero(_stillness(few, contrast)[1]) < LEAST_CELLS:
+        return
+    unchanged, settled = _stillness(planes, contrast)
     if hints is not None:
-        unchanged &= hints.reshape(size.shape) == 0
-    settled = unchanged & (size > LEAST_DIFFERENCE * contrast + UNREST * cells.get("unrest"))
+        opened = hints.reshape(waited.shape) == 0
+        unchanged, settled = unchanged & opened, settled & opened
     count, blobs = cv2.connectedComponents(settled.view(np.uint8), connectivity=4)
     due = np.bincount(blobs[settled & waited], minlength=count) >= LEAST_CELLS
     if not due.any():
@@ -39,18 +44,19 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
 
     # Each piece of outline compares the cell one step inside with the cell two steps outside.
     rim = np.flatnonzero(settled > cv2.erode(settled.view(np.uint8), np.ones((3, 3))))
-    y, x = np.divmod(rim[due[blobs.take(rim)]], size.shape[1])
+    y, x = np.divmod(rim[due[blobs.take(rim)]], waited.shape[1])
 
     def away(steps: int) -> np.ndarray:
         down, right = steps * WAYS.T[..., None]
-        return np.ravel_multi_index((y + down, x + right), size.shape, mode="clip")
+        return np.ravel_multi_index((y + down, x + right), waited.shape, mode="clip")
 
     pieces = ~settled.take(away(1))
     own, inside, outside = (away(steps)[pieces] for steps in (0, -1, 2))
     now, then = (
-        _size(planes.reshape(3, -1).take(inside, 1) - planes.reshape(3, -1).take(outside, 1))
-        for planes in (frame, background)
+        _size(each.reshape(3, -1).take(inside, 1) - each.reshape(3, -1).take(outside, 1))
+        for each in (frame, background)
     )
+    noise = STILL_NOISE * contrast
     sure = cells.get("confirmed").take(own) >= CONFIRMED
     votes = (then - np.where(sure, RATIO[1], RATIO[0]) * now - noise) / (then + now + noise)
     # A blob that runs on into moving cells of its own colour is part of a slow object.
@@ -61,9 +67,18 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
         taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), np.ones((3, 3))) > 0)
         if cells.gain().mean() < FLATTENED:
             cells.keep_light()
-        cells.put("mean", cells.get("mean") + taken * residual / cells.gain())
+        cells.put("mean", cells.get("mean") + taken * (frame - background) / cells.gain())
         for name in "belief", "held", "recent", "confirmed":
             cells.put(name, cells.get(name) * ~taken)
+
+
+def _stillness(planes: Sequence[np.ndarray], contrast: float) -> tuple[np.ndarray, np.ndarray]:
+    """Where the residual has not changed, and where it is large as well."""
+    frame, background, recent, unrest = planes
+    residual = frame - background
+    size = _size(residual)
+    unchanged = _size(residual - recent) < STILL_SHARE * size + STILL_NOISE * contrast
+    return unchanged, unchanged & (size > LEAST_DIFFERENCE * contrast + UNREST * unrest)
 
 
 def _size(channels: np.ndarray) -> np.ndarray:
