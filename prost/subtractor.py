@@ -18,6 +18,7 @@ from prost.model.background import Model
 from prost.model.images import checked_image, checked_known
 from prost.model.last_frame import FrameDetails
 from prost.model.saving import load_model, packed, save_model, unpacked
+from prost.model.thesis import new_model
 from prost.mog2_names import Mog2Names, translated
 from prost.settings import Settings
 from prost.settings_files import load_settings
@@ -189,7 +190,7 @@ class BackgroundSubtractor(Mog2Names):
         """Load the kernels now, so that no frame has to wait for them."""
         scene = np.random.default_rng(0).integers(0, 100, (48, 48, 3), np.uint8)
         settings = self._settings.replace(working_pixels=24 * 24, largest_cell=2)
-        model = Model(scene.shape, settings, self._backend)
+        model = new_model(scene.shape, settings, self._backend)
         for frame in scene, scene, cv2.circle(scene.copy(), (24, 24), 9, (0, 0, 255), -1):
             model.apply(frame, -1)  # only an object has outlines to refine
 
@@ -230,13 +231,13 @@ class BackgroundSubtractor(Mog2Names):
     def _new_model(self, image: Any) -> Model:
         if self._model is None and self._automatic:
             self._settle_backend(_shape(image), on_gpu=getattr(image, "is_cuda", False))
-        return Model(_shape(image), self._settings, self._backend)
+        return new_model(_shape(image), self._settings, self._backend)
 
     def _settle_backend(self, shape: tuple[int, ...], *, on_gpu: bool) -> None:
         settings = self._settings
 
         def start(backend: Backend) -> Callable[[np.ndarray], object]:
-            model = Model(shape, settings, backend)
+            model = new_model(shape, settings, backend)
             return lambda frame: model.apply(frame, -1)
 
         self._backend = (

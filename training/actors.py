@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from training import figures
-from training.pictures import SHAPE, blurred, coloured, spread
+from training.pictures import SHAPE, blurred, coloured, log_uniform
 
 
 @dataclass
@@ -67,7 +67,7 @@ class Actor:
         ]
         angle = random.choice([0, math.pi]) + random.normal(0, random.choice([0.15, 1.2]))
         heading = np.array([math.cos(angle), math.sin(angle)])
-        speed = stage.speed * spread(random, 0.5, 2) * max(self.height, 10)
+        speed = stage.speed * log_uniform(random, 0.5, 2) * max(self.height, 10)
         self.velocity = heading * min(speed, 25)
         if (smear := round(density * min(speed * stage.shutter, self.height / 6))) > 1:
             size = np.maximum(np.abs(heading) * smear, 1).round().astype(int)
@@ -84,7 +84,7 @@ class Actor:
         self.rests = int(random.uniform(0, 0.75) * stage.frames) if waits else 0
         self.jumps = waits and random.random() < 0.3  # it is gone from one frame to the next
         self.parked = there_at_start  # it has not moved yet, so that it counts as background
-        self.fidget = random.choice([0, spread(random, 0.03, 0.5)])
+        self.fidget = random.choice([0, log_uniform(random, 0.03, 0.5)])
         self.paces = not drives and random.random() < (0.5 if self.height > 45 else 0.15)
         steps = 0
         if not there_at_start and random.random() < 0.8:  # else it comes out of a door, or haze
@@ -117,7 +117,7 @@ class Actor:
         self.scale = min(max(self.scale * (1 + self.growth), 0.7), 1.4)
         self.phase += 5 * math.hypot(*self.velocity) / self.height
         if self.stops_in == 0:
-            self.rests = int(spread(self.random, 15, 400))
+            self.rests = int(log_uniform(self.random, 15, 400))
 
     def cast(self, shadow: np.ndarray, picture: np.ndarray) -> None:
         """Add its shadow to the plane ``shadow``, and its reflection to the picture."""

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.pictures import SHAPE, blurred, coloured, spread
+from training.pictures import SHAPE, blurred, coloured, log_uniform
 from training.troubles import FRAMES, wander
 
 # Each with the share of the scenes that have it
@@ -30,19 +30,21 @@ class Camera:
         self.blur = fine * random.uniform(0.25, 0.8) * (random.random() < 0.4)
         self.sharpen = random.uniform(0.3, 1) if random.random() < 0.2 else 0
         saturation, offset = 0 if grey else random.uniform(0.65, 1.2), 0.0
-        self.gain = spread(random, 0.07, 0.6) if "night" in faults else random.uniform(0.85, 1.2)
+        self.gain = (
+            log_uniform(random, 0.07, 0.6) if "night" in faults else random.uniform(0.85, 1.2)
+        )
         if "glare" in faults:  # or fog, or a thermal camera
-            self.gain = spread(random, 0.2, 0.8)
+            self.gain = log_uniform(random, 0.2, 0.8)
             offset = random.uniform(0.1, 0.8) * (1 - self.gain)
         mixing = self.gain * (saturation * np.eye(3) + (1 - saturation) / 3)
         self.tone = np.column_stack([mixing, [offset] * 3])
 
         noise = random.standard_normal((rows + SHAPE[0], columns + SHAPE[1], 3), np.float32)
-        noise = coloured(noise[..., 0]) + (not grey) * spread(random, 0.2, 1.5) * noise
+        noise = coloured(noise[..., 0]) + (not grey) * log_uniform(random, 0.2, 1.5) * noise
         noise = blurred(noise, random.choice([0, 0, random.uniform(0.4, 1.2)]))
         if random.random() < 0.1:  # the stripes of a sensor's columns, or of its rows
             noise += noise[:1] if random.random() < 0.7 else noise[:, :1]
-        self.deviation = spread(random, 0.001, 0.022) * self.gain**0.5  # of a cell
+        self.deviation = log_uniform(random, 0.001, 0.022) * self.gain**0.5  # of a cell
         self.noise = noise * (self.deviation / to_cells(noise[:rows, :columns]).std())
         self.bars = int(random.uniform(2, 12) * fine) if random.random() < 0.06 else 0
 
@@ -53,11 +55,11 @@ class Camera:
 
     def _plan_path(self) -> None:
         random, panned = self.random, "pan" in self.faults
-        jitter = spread(random, 0.1, 3.5) if panned else spread(random, 0.03, 0.7)
-        path = np.array([jitter * wander(random, spread(random, 1, 6)) for _ in range(4)])
+        jitter = log_uniform(random, 0.1, 3.5) if panned else log_uniform(random, 0.03, 0.7)
+        path = np.array([jitter * wander(random, log_uniform(random, 1, 6)) for _ in range(4)])
         path[2:] *= [[0.002 * panned], [0.0005 * panned]]
         if self.follows or (panned and random.random() < 0.55):
-            speed = spread(random, 0.7, 5) if self.follows else spread(random, 0.1, 2.5)
+            speed = log_uniform(random, 0.7, 5) if self.follows else log_uniform(random, 0.1, 2.5)
             speeds = speed * random.normal(0, [1, 0.25, 0.0004, 0.0008])
             pace = 1 + 0.5 * wander(random, 30)
             pace[: random.integers(25) * (not self.follows and random.random() < 0.5)] = 0
@@ -123,7 +125,11 @@ def _through_codec(random: Generator, frames: list[np.ndarray], fine: int) -> li
     decoder: Any = av.CodecContext.create(name, "r")
     encoder.height, encoder.width = frames[0].shape[:2]
     encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 25)
-    encoder.gop_size, encoder.thread_count, decoder.thread_count = int(spread(random, 8, 80)), 1, 1
+    encoder.gop_size, encoder.thread_count, decoder.thread_count = (
+        int(log_uniform(random, 8, 80)),
+        1,
+        1,
+    )
     if name == "h264":
         preset = "ultrafast" if random.random() < 0.4 else "superfast"
         encoder.options = {"preset": preset, "crf": f"{random.uniform(12, 17 + 6 * fine):.0f}"}

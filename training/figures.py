@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from training.pictures import colour, paint, photograph, spread, waves
+from training.pictures import colour, log_uniform, paint, photograph, waves
 
 POSES = 6
 SHINE, SHADOW = 5, 6  # beside five paints: the second as the sky lights it, and none
@@ -113,7 +113,7 @@ def vehicle(random: Generator, sun: tuple[float, float]) -> tuple[float, Parts]:
 
 def lump(random: Generator) -> tuple[float, Parts]:
     """Bags, boxes, boats, birds and animals."""
-    width, corners = spread(random, 0.3, 7), int(random.integers(5, 14))
+    width, corners = log_uniform(random, 0.3, 7), int(random.integers(5, 14))
     angles = np.sort(random.uniform(0, 2 * math.pi, corners)) / 2 + np.linspace(0, math.pi, corners)
     radii = 0.48 * (1 - random.uniform(0, 0.5) * random.random(corners))
     outline = radii[:, None] * np.stack([np.cos(angles), np.sin(angles)], 1)
@@ -133,7 +133,11 @@ def lump(random: Generator) -> tuple[float, Parts]:
 
 def boat(random: Generator) -> tuple[float, Parts]:
     """A long, plain hull, and people who sit in it."""
-    width, rail, rake = spread(random, 2, 6), random.uniform(0.4, 0.7), random.uniform(0.05, 0.5)
+    width, rail, rake = (
+        log_uniform(random, 2, 6),
+        random.uniform(0.4, 0.7),
+        random.uniform(0.05, 0.5),
+    )
     hull = [(0, rail - 0.1), (width / 2, rail), (width, rail - 0.1), (width - rake, 1), (rake, 1)]
     seats = random.uniform((0.15 * width, 0.1), (0.85 * width, rail - 0.1), (random.integers(5), 2))
 
@@ -150,7 +154,11 @@ def boat(random: Generator) -> tuple[float, Parts]:
 
 def animal(random: Generator) -> tuple[float, Parts]:
     """From above, heading right: a fish, a larva, a fly or a mouse. Its body bends as it goes."""
-    width, taper, bend = spread(random, 1.3, 4), random.uniform(0, 0.9), random.uniform(0, 0.25)
+    width, taper, bend = (
+        log_uniform(random, 1.3, 4),
+        random.uniform(0, 0.9),
+        random.uniform(0, 0.25),
+    )
     along, girth = np.linspace(0, 1, 12), random.uniform(0.22, 0.42)
     radii = girth * np.sqrt(np.sin(np.pi * along).clip(min=0.03)) * (1 - taper * (1 - along))
     tail, legs = random.choice([0, 0, 0.3]), random.choice([0, 0, 2, 3])
@@ -170,7 +178,7 @@ def animal(random: Generator) -> tuple[float, Parts]:
 
 def block(random: Generator) -> tuple[float, Parts]:
     """A parcel, a board or a ball, in one paint."""
-    width, outline = spread(random, 0.35, 2.2), _square(random, 0)
+    width, outline = log_uniform(random, 0.35, 2.2), _square(random, 0)
     if random.random() < 0.3:
         angles = np.linspace(0, 2 * math.pi, 24)
         width, outline = width**0.3, np.column_stack([np.cos(angles), np.sin(angles)])
@@ -208,9 +216,9 @@ def poses(
     if random.random() < 0.3:
         colours[0] = colours[3] = colours[4] = colours[1]
     colours.append(colours[1] * random.uniform(1, 1.4) + random.uniform(0, 0.2))
-    paints = np.stack([paint(random, shape, c, spread(random, 0.015, 0.45)) for c in colours])
+    paints = np.stack([paint(random, shape, c, log_uniform(random, 0.015, 0.45)) for c in colours])
     if random.random() < 0.2:  # checks or stripes, which move as restlessly as leaves
-        y, x = np.indices(shape) / spread(random, 0.4, 1.5) + 2 * waves(random, shape, 12)
+        y, x = np.indices(shape) / log_uniform(random, 0.4, 1.5) + 2 * waves(random, shape, 12)
         checks = np.tanh(2 * np.sin(x)) + random.random() * np.tanh(2 * np.sin(y))
         paints[1] = (paints[1] + 0.08) * np.exp(random.uniform(0.2, 0.6) * checks)[..., None]
     elif random.random() < 0.2:  # with the folds, prints and highlights of a real thing
@@ -218,7 +226,7 @@ def poses(
         paints[random.choice([0, 1, 1])] = photograph(random, shape) * tint
     if flat:
         if random.random() < 0.25:  # only a little lighter than the ground
-            colours[1] = (ground + spread(random, 0.04, 0.15)).astype("f")
+            colours[1] = (ground + log_uniform(random, 0.04, 0.15)).astype("f")
         paints[:] = np.array(colours)[:, None, None].clip(0, 1)
     pictures, shadow = [], None
 

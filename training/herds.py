@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from training import figures
 from training.actors import Stage
-from training.pictures import SHAPE, blurred, spread
+from training.pictures import SHAPE, blurred, log_uniform
 
 FAMILIES = "faint", "swarm", "crowd", "animals"
 
@@ -34,14 +34,22 @@ class Herd:
 
         self.places = random.random((count, 2)) * SHAPE[::-1]
         if random.random() < 0.35:  # they keep to a road, or to a corner of the dish
-            self.places[:, 1] = random.normal(random.uniform(20, 76), spread(random, 3, 25), count)
+            self.places[:, 1] = random.normal(
+                random.uniform(20, 76), log_uniform(random, 3, 25), count
+            )
         self.headings = random.choice([0, math.pi], count) + random.normal(0, 0.1, count)
         if self.from_above or random.random() < 0.5:
             self.headings = random.uniform(0, 2 * math.pi, count)
-        usual = spread(random, 0.07, 2) if family == "faint" else spread(random, 0.12, 2.5)
+        usual = (
+            log_uniform(random, 0.07, 2) if family == "faint" else log_uniform(random, 0.12, 2.5)
+        )
         self.speeds = usual * np.exp(random.normal(0, 0.35, count)) * max(1, height / 12) ** 0.5
-        self.turning = spread(random, 0.03, 0.3) if self.from_above else spread(random, 0.003, 0.1)
-        self.pauses = random.choice([0, spread(random, 0.005, 0.2 if self.from_above else 0.03)])
+        self.turning = (
+            log_uniform(random, 0.03, 0.3) if self.from_above else log_uniform(random, 0.003, 0.1)
+        )
+        self.pauses = random.choice(
+            [0, log_uniform(random, 0.005, 0.2 if self.from_above else 0.03)]
+        )
         self.rests, self.phases = np.zeros(count), random.uniform(0, 6, count)
         self.waits = np.zeros(count)  # frames until each appears
         if random.random() < (0.4 if family == "faint" else 0.55):
@@ -66,16 +74,16 @@ class Herd:
             height /= max(1, figure[0]) ** 0.4
         poses = figures.poses(random, figure, height, stage.vivid, ground, flat)[0]
         if self.family == "faint":
-            size = min(noise * spread(random, 4, 45) * max(1, stage.height / 20), 0.3)
-            parts = spread(random, 0.2, 1.4), random.choice([-size, size])
+            size = min(noise * log_uniform(random, 4, 45) * max(1, stage.height / 20), 0.3)
+            parts = log_uniform(random, 0.2, 1.4), random.choice([-size, size])
             poses = [_repainted(pose, *parts) for pose in poses]
         elif self.from_above and random.random() < 0.75:  # one coat, that stands out
             level = (
-                ground * spread(random, 0.08, 0.75)
+                ground * log_uniform(random, 0.08, 0.75)
                 if ground.mean() > 0.35
-                else ground + spread(random, 0.1, 0.6)
+                else ground + log_uniform(random, 0.1, 0.6)
             )
-            pattern = spread(random, 0.03, 0.3)
+            pattern = log_uniform(random, 0.03, 0.3)
             poses = [_repainted(pose, pattern, level) for pose in poses]
         return [np.pad(pose, ((1, 1), (1, 1), (0, 0))) for pose in poses]
 
@@ -135,11 +143,11 @@ class Herd:
 
 def _count(random: Generator, family: str, height: float) -> int:
     if family == "faint":
-        return int(spread(random, 1.5, 8))
+        return int(log_uniform(random, 1.5, 8))
     if family == "crowd":  # a person covers a quarter of the square of their height
         return int(min(random.uniform(0.15, 0.9) * math.prod(SHAPE) / (height**2 / 4), 250))
     most = min(300, 0.2 * math.prod(SHAPE) / height**2 * 2)
-    return int(spread(random, min(12 if family == "swarm" else 1.5, most), most))
+    return int(log_uniform(random, min(12 if family == "swarm" else 1.5, most), most))
 
 
 def _repainted(pose: np.ndarray, pattern: float, colour: np.ndarray | float) -> np.ndarray:

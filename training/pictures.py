@@ -30,7 +30,7 @@ def photographs() -> list[list[np.ndarray]]:
     return pyramids
 
 
-def spread(random: Generator, low: float, high: float) -> float:
+def log_uniform(random: Generator, low: float, high: float) -> float:
     """Uniform in the logarithm."""
     return math.exp(random.uniform(math.log(low), math.log(high)))
 
@@ -45,21 +45,21 @@ def coloured(plane: np.ndarray) -> np.ndarray:
 
 
 def waves(random: Generator, shape: Any, size: float, stretch: float = 1) -> np.ndarray:
-    """Smooth noise of unit spread, with bumps of ``size`` cells, ``stretch`` times as wide."""
+    """Smooth noise of unit variance, with bumps of ``size`` cells, ``stretch`` times as wide."""
     coarse = int(shape[0] / size) + 3, int(shape[1] / size / stretch) + 3
     noise = random.standard_normal(coarse, np.float32)
     return cv2.resize(noise, (shape[1], shape[0]), interpolation=cv2.INTER_CUBIC)
 
 
 def fractal(random: Generator, shape: Any) -> np.ndarray:
-    slope, stretch = random.uniform(-0.2, 0.9), spread(random, 0.7, 3)
+    slope, stretch = random.uniform(-0.2, 0.9), log_uniform(random, 0.7, 3)
     noise: Any = sum(size**slope * waves(random, shape, size, stretch) for size in (1.3, 3, 8, 20))
     return noise / (noise.std() + 1e-6)
 
 
 def colour(random: Generator, vivid: float) -> np.ndarray:
     level = random.uniform(0.03, 0.97) ** 1.2
-    warm, green = random.normal(0, vivid * spread(random, 0.06, 0.65), 2)
+    warm, green = random.normal(0, vivid * log_uniform(random, 0.06, 0.65), 2)
     return (level * np.exp([-warm, 0.5 * green, warm])).clip(0, 1).astype(np.float32)
 
 
@@ -74,12 +74,14 @@ def paint(random: Generator, shape: Any, base: np.ndarray, texture: float) -> np
     elif kind < 0.9:
         pattern = coloured(fractal(random, shape))
         if random.random() < 0.4:
-            pattern += 0.3 * cv2.merge([waves(random, shape, spread(random, 2, 12)) for _ in "bgr"])
+            pattern += 0.3 * cv2.merge(
+                [waves(random, shape, log_uniform(random, 2, 12)) for _ in "bgr"]
+            )
     else:
-        y, x = np.indices(shape, np.float32) / spread(random, 0.5, 4)
+        y, x = np.indices(shape, np.float32) / log_uniform(random, 0.5, 4)
         angle = random.choice([0, math.pi / 2, random.uniform(0, 3)])
         pattern = coloured(np.tanh(3 * np.sin(x * math.cos(angle) + y * math.sin(angle))))
-    shading = coloured(1 + spread(random, 0.005, 0.2) * waves(random, shape, max(shape) / 2))
+    shading = coloured(1 + log_uniform(random, 0.005, 0.2) * waves(random, shape, max(shape) / 2))
     return (shading * (base + (base + 0.08) * np.float32(texture) * pattern)).clip(0, 1.1)
 
 
@@ -101,9 +103,9 @@ def region(random: Generator, shape: Any) -> np.ndarray:
         angle, (down, across) = angle + random.normal(0, 0.15), random.uniform(0.1, 0.9, 2) * shape
         side = (x - float(across)) * math.cos(angle) + (y - float(down)) * math.sin(angle)
         if random.random() < 0.5:
-            side += spread(random, 1, 15) * fractal(random, shape)
+            side += log_uniform(random, 1, 15) * fractal(random, shape)
         return side.clip(0, 1)
-    size = np.array([spread(random, 3, 40), spread(random, 3, 40)])
+    size = np.array([log_uniform(random, 3, 40), log_uniform(random, 3, 40)])
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) + random.normal(0, 0.12, (4, 2))
     points = corners * size + random.random(2) * shape[::-1]
     inside = np.zeros(shape, np.uint8)
@@ -117,13 +119,15 @@ def over(below: np.ndarray, above: np.ndarray, alpha: np.ndarray) -> np.ndarray:
 
 def plain(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     """Sky, snow or a bare wall."""
-    return paint(random, shape, 0.15 + 0.8 * colour(random, vivid), spread(random, 0.002, 0.03))
+    return paint(
+        random, shape, 0.15 + 0.8 * colour(random, vivid), log_uniform(random, 0.002, 0.03)
+    )
 
 
 def surface(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     if random.random() < 0.2:
         return photograph(random, shape) * np.float32(random.uniform(0.6, 1.1))
-    return paint(random, shape, 0.08 + 0.9 * colour(random, vivid), spread(random, 0.015, 0.6))
+    return paint(random, shape, 0.08 + 0.9 * colour(random, vivid), log_uniform(random, 0.015, 0.6))
 
 
 def poles(random: Generator, shape: Any) -> np.ndarray:
@@ -132,7 +136,9 @@ def poles(random: Generator, shape: Any) -> np.ndarray:
     for _ in range(random.integers(1, 4)):
         ends = np.array([random.random() + random.normal(0, 0.08, 2), (-0.1, 1.1)]).T
         start, end = (ends[:, :: random.choice([1, 1, -1])] * shape[::-1]).astype(int)
-        cv2.line(inside, tuple(start), tuple(end), 255, int(spread(random, 1, 10)), cv2.LINE_AA)
+        cv2.line(
+            inside, tuple(start), tuple(end), 255, int(log_uniform(random, 1, 10)), cv2.LINE_AA
+        )
     return inside / np.float32(255)
 
 
@@ -150,7 +156,9 @@ def sky(random: Generator, shape: Any) -> np.ndarray:
         0, 1
     )
     blue = np.array([1.1, 1, 0.9], np.float32) ** np.float32(random.uniform(0, 3))
-    return over(0.85 * blue, np.full(3, 1.15, "f"), cloud) * np.float32(spread(random, 0.8, 1.5))
+    return over(0.85 * blue, np.full(3, 1.15, "f"), cloud) * np.float32(
+        log_uniform(random, 0.8, 1.5)
+    )
 
 
 def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
@@ -159,7 +167,7 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
         picture = over(picture, surface(random, shape, vivid), region(random, shape))
     if random.random() < 0.4:  # a road or a floor
         base = random.uniform(0.3, 0.75) * np.exp(random.normal(0, 0.04 * vivid, 3)).astype("f")
-        floor = paint(random, shape, base, spread(random, 0.01, 0.12))
+        floor = paint(random, shape, base, log_uniform(random, 0.01, 0.12))
         picture = over(
             floor, picture, region(random, shape) * region(random, shape) ** int(random.integers(2))
         )
@@ -170,7 +178,7 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
         cv2.line(lines, tuple(start), tuple(end), 255, int(random.integers(1, 4)), cv2.LINE_AA)
     picture = over(picture, colour(random, vivid), lines * np.float32(random.random() / 255))
     if random.random() < 0.3:  # shade that stays
-        shade = blurred(region(random, shape), spread(random, 0.4, 4))
+        shade = blurred(region(random, shape), log_uniform(random, 0.4, 4))
         picture *= coloured(1 - random.uniform(0.3, 0.75) * shade)
     return exposed(random, picture) if random.random() < 0.7 else picture
 
@@ -178,11 +186,15 @@ def backdrop(random: Generator, shape: Any, vivid: float) -> np.ndarray:
 def landscape(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     """A smooth sky over distant land, whose detail lies in level streaks."""
     y = np.indices(shape, np.float32)[0]
-    horizon = random.uniform(0.15, 1.1) * shape[0] + spread(random, 0.5, 6) * fractal(
+    horizon = random.uniform(0.15, 1.1) * shape[0] + log_uniform(random, 0.5, 6) * fractal(
         random, (1, shape[1])
     )
-    streaks: Any = sum(waves(random, shape, size, spread(random, 2, 14)) for size in (1, 2.5, 8))
-    land = surface(random, shape, vivid) * coloured(np.exp(spread(random, 0.03, 0.25) * streaks))
+    streaks: Any = sum(
+        waves(random, shape, size, log_uniform(random, 2, 14)) for size in (1, 2.5, 8)
+    )
+    land = surface(random, shape, vivid) * coloured(
+        np.exp(log_uniform(random, 0.03, 0.25) * streaks)
+    )
     air = plain(random, shape, vivid) * coloured(
         np.exp(random.normal(0, 0.8) * (y / shape[0] - 0.5))
     )
@@ -193,7 +205,7 @@ def arena(random: Generator, shape: Any, vivid: float) -> np.ndarray:
     """From above: a dish, a box or a plate of wells, lit from below or strewn with bedding."""
     level = random.uniform(0.5, 0.95) if random.random() < 0.75 else random.uniform(0.05, 0.3)
     base = level * np.exp(random.normal(0, 0.06 * vivid, 3)).astype("f")
-    floor = paint(random, shape, base, spread(random, 0.002, 0.15))
+    floor = paint(random, shape, base, log_uniform(random, 0.002, 0.15))
     walls, across = np.zeros(shape, np.uint8), random.choice([1, 1, 1, 3, 6, 10])
     step, thickness, round_ = shape[1] / across, int(random.integers(1, 4)), random.random() < 0.6
     for y, x in np.ndindex(across, across):

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from prost.backends.cpu import CpuBackend, CpuStages
-from prost.backends.interface import Array, Grid, Stages, State, Tuning, Views
+from prost.backends.interface import Array, Grid, Mirrored, Stages, State, Tuning
 from prost.backends.reference.describe import describe
 from prost.backends.reference.stages import in_planes
 from prost.model.ahead import start_ahead
@@ -16,7 +16,7 @@ from prost.model.background import Model, convert
 from prost.settings_files import load_settings
 from prost_kernels.constants import TILE
 from training.labels import grown, labels
-from training.pictures import SHAPE, spread
+from training.pictures import SHAPE, log_uniform
 from training.scenes import Scene, Truth, draw_kind
 from training.troubles import MOTIONS
 
@@ -58,7 +58,7 @@ class _Watched(CpuStages):
 
 
 class _Backend(CpuBackend):
-    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> _Watched:
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored) -> _Watched:
         self.watched = _Watched(grid, rank, runs, views)
         return self.watched
 
@@ -77,9 +77,9 @@ class Run:
         moves, start = any(make.__name__ in nuisances for make, _ in MOTIONS), random.random()
         self.ahead, self.settled = start > 1 - LOOKING_AHEAD, start < SETTLED[moves]
         self.first = SETTLING + 10 if self.settled else 1  # of the frames that count
-        count = self.first + int(spread(random, 35 if self.settled else 18, 75))
+        count = self.first + int(log_uniform(random, 35 if self.settled else 18, 75))
         self.scene = Scene(random, count, family, nuisances, not self.ahead)
-        self.interval = spread(random, 1, 2.5 if self.settled else 6) / 30
+        self.interval = log_uniform(random, 1, 2.5 if self.settled else 6) / 30
         changes |= {
             "working_pixels": SHAPE[0] * SHAPE[1],
             "scene_changes": False,
@@ -160,10 +160,10 @@ def _sample(run: Run, time: int) -> tuple[np.ndarray, ...]:
 
 def _mislead(state: State, random: np.random.Generator) -> None:
     """Forget the last verdict, or let it spill over, so that the network does not rely on it."""
-    belief, held = state.belief.reshape(SHAPE), state.held.reshape(SHAPE)
+    probability, held = state.probability.reshape(SHAPE), state.held.reshape(SHAPE)
     if random.random() < 0.5:
-        belief[:] = held[:] = 0
+        probability[:] = held[:] = 0
     else:
-        spilt = np.roll(belief, random.integers(-16, 17, 2), (0, 1))
-        np.maximum(belief, spilt, out=belief)
-        np.maximum(held, (spilt > 0.5) * spread(random, 1, 500), out=held)
+        spilt = np.roll(probability, random.integers(-16, 17, 2), (0, 1))
+        np.maximum(probability, spilt, out=probability)
+        np.maximum(held, (spilt > 0.5) * log_uniform(random, 1, 500), out=held)

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from training import herds, pictures, troubles
 from training.actors import Actor, Stage
 from training.cameras import FAULTS, Camera, to_cells
-from training.pictures import SHAPE, blurred, over, plain, region, spread, surface
+from training.pictures import SHAPE, blurred, log_uniform, over, plain, region, surface
 
 
 class Family(NamedTuple):
@@ -93,15 +93,20 @@ class Scene:
         bare = family == "blocks" or (
             family in ("swarm", "crowd", "faint") and random.random() < 0.22
         )
-        vivid, height = spread(random, 0.55, 1.3), spread(random, *FAMILIES[family].heights)
+        vivid, height = (
+            log_uniform(random, 0.55, 1.3),
+            log_uniform(random, *FAMILIES[family].heights),
+        )
         if family == "faint" and random.random() < (0.5 if bare else 0.12):
-            height = spread(random, 12, 40)
+            height = log_uniform(random, 12, 40)
         size = int(np.searchsorted([12, 45, 110], height))
         self._afloat = bool({"water", "surf"} & {*self.nuisances}) and random.random() < 0.6
         traffic = random.choice([0, 0.3, 1], p=[0.55, 0.12, 0.33])
         traffic *= size < 3 and not (bare or self._afloat or family == "sunlit")
         sunny = traffic or family == "sunlit" or (size < 3 and random.random() < 0.15)
-        depth = 1 - spread(random, 0.07, 0.6) if sunny else random.uniform(0.1, 0.65 - 0.06 * size)
+        depth = (
+            1 - log_uniform(random, 0.07, 0.6) if sunny else random.uniform(0.1, 0.65 - 0.06 * size)
+        )
         shaded = random.random() < 0.75 + 0.15 * traffic - 0.65 * self._afloat
         sun = (
             random.normal(0, random.choice([0.7, 0.7, 0.7, 1.8])),
@@ -114,23 +119,23 @@ class Scene:
         blue = random.choice([0, random.uniform(0, 0.25)])  # the sky lights a shadow
         self._ground = self._paint_ground(vivid, size, bare)
         # The ground is painted in cells. Its pixels get a grain of their own.
-        self._grain = 1 + spread(random, 0.005, 0.08) * (self.fine > 1) * pictures.coloured(
+        self._grain = 1 + log_uniform(random, 0.005, 0.08) * (self.fine > 1) * pictures.coloured(
             random.standard_normal(np.multiply(SHAPE, self.fine), np.float32)
         )
-        speed = spread(random, 0.015, 0.12 if self._afloat else 0.3)
+        speed = log_uniform(random, 0.015, 0.12 if self._afloat else 0.3)
         slow = family == "slow" or self._follows
         self.stage = Stage(
             backdrop=self._enlarged(self._ground) * self._grain,
             fine=self.fine,
             vivid=vivid,
             height=height,
-            speed=spread(random, 0.05, 0.6) / max(height, 10) if slow else speed,
+            speed=log_uniform(random, 0.05, 0.6) / max(height, 10) if slow else speed,
             traffic=traffic,
             boats=0.5 * self._afloat,
             people=0.9 if family == "sunlit" else 0.6,
             shade=(1 - (1 - depth) ** np.array([1 - blue, 1, 1 + blue / 2], np.float32)) * shaded,
             sun=(sun[0], random.choice([-1, 1]) * sun[1]),
-            softness=0 if bare else spread(random, 0.003, 0.025 if sunny else 0.09),
+            softness=0 if bare else log_uniform(random, 0.003, 0.025 if sunny else 0.09),
             wall=family != "sunlit" and random.random() < (0.4 if bare else 0.25),
             shutter=0 if bare else random.choice([0, random.random()]),
             gloss=random.uniform(0.1, 0.35) if random.random() < 0.12 else 0,
@@ -158,7 +163,7 @@ class Scene:
         if random.random() < (0.3 if "exposure" in self.nuisances else 0.03):
             ground = over(ground, pictures.sky(random, SHAPE), region(random, SHAPE))
         if size > 0 and not bare and random.random() < 0.25:  # furniture, a doorway or a hedge
-            dark = plain(random, SHAPE, vivid) * spread(random, 0.06, 0.3)
+            dark = plain(random, SHAPE, vivid) * log_uniform(random, 0.06, 0.3)
             ground = over(ground, dark, region(random, SHAPE))
         self._pillar = np.zeros(SHAPE, np.float32)  # what stands in front of the objects
         if random.random() < 0.25:
@@ -183,11 +188,11 @@ class Scene:
 
     def _add_objects(self) -> None:
         random, stage = self.random, self.stage
-        self._most = min(int(spread(random, 1.5, 10)), max(1, int(160 / stage.height)))
+        self._most = min(int(log_uniform(random, 1.5, 10)), max(1, int(160 / stage.height)))
         self._most += 4 * (
             stage.height < (45 if stage.traffic == 1 else 12) and random.random() < 0.6
         )
-        self._arrivals = spread(random, 0.08, 0.7)
+        self._arrivals = log_uniform(random, 0.08, 0.7)
         self._opens = random.choice([0, random.uniform(0.1, 0.6) * stage.frames], p=[0.4, 0.6])
         early = random.integers(1, self._most + 1) * (random.random() < 0.4 + 0.2 * stage.bare)
         early += self._follows and not early

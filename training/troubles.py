@@ -17,10 +17,10 @@ from training.pictures import (
     colour,
     coloured,
     fractal,
+    log_uniform,
     over,
     plain,
     region,
-    spread,
     waves,
 )
 
@@ -29,12 +29,12 @@ FRAMES = 400  # no scene is longer
 
 
 def wander(random: Generator, steps: float) -> np.ndarray:
-    """A smooth random course of unit spread, which turns about every ``steps`` frames."""
+    """A smooth random course of unit variance, which turns about every ``steps`` frames."""
     return waves(random, (1, FRAMES), 1, steps)[0]
 
 
 def gusts(random: Generator) -> np.ndarray:
-    strength = np.exp(random.uniform(0, 0.7) * wander(random, spread(random, 8, 50)))
+    strength = np.exp(random.uniform(0, 0.7) * wander(random, log_uniform(random, 8, 50)))
     if random.random() < 0.45:  # the wind rises
         strength[: random.integers(10, 80)] *= random.uniform(0.15, 0.45)
     return strength
@@ -42,7 +42,7 @@ def gusts(random: Generator) -> np.ndarray:
 
 def sway(random: Generator, shape: Any, reach: Any, slowness: float = 0) -> Trouble:
     """Bends a picture as a whole by about ``reach`` cells, and makes its parts flutter."""
-    sizes, slowness = [40, 40, 10, 10, 3, 3], slowness or spread(random, 0.5, 5)
+    sizes, slowness = [40, 40, 10, 10, 3, 3], slowness or log_uniform(random, 0.5, 5)
     fields = np.array([[reach * waves(random, shape, size) for _ in "xy"] for size in sizes])
     courses = np.array([wander(random, slowness * size**0.6) for size in sizes])
     shares = np.array([1, 1, 0.4, 0.4, 0.2, 0.2], np.float32) ** random.uniform(1, 2)
@@ -58,15 +58,15 @@ def sway(random: Generator, shape: Any, reach: Any, slowness: float = 0) -> Trou
 
 def cloth(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """A part of the backdrop itself moves, as a curtain, a trunk or hot air does."""
-    return sway(random, where.shape, blurred(where, 3) * spread(random, 0.2, 1.5))
+    return sway(random, where.shape, blurred(where, 3) * log_uniform(random, 0.2, 1.5))
 
 
 def shimmer(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Through a long lens, hot air makes every edge tremble."""
     rows, columns = where.shape
-    size, reach = spread(random, 1.5, 10), blurred(where, 5) * spread(random, 0.02, 0.25)
+    size, reach = log_uniform(random, 1.5, 10), blurred(where, 5) * log_uniform(random, 0.02, 0.25)
     sheets = [waves(random, (3 * rows, 3 * columns), size, 2) for _ in "xy"]
-    speed, grid = spread(random, 0.3, 3) * size, np.indices(where.shape, np.float32)[::-1]
+    speed, grid = log_uniform(random, 0.3, 3) * size, np.indices(where.shape, np.float32)[::-1]
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         top, left = int(speed * time) % (2 * rows), int(0.7 * speed * time) % (2 * columns)
@@ -79,16 +79,19 @@ def shimmer(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """A crown with gaps, often against the sky."""
     shape = where.shape
-    gaps = waves(random, shape, spread(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
-    dense = blurred(where, spread(random, 1, 7))  # it thins out towards its edge
-    twigs = waves(random, shape, spread(random, 4, 9)) - random.uniform(0.7, 1.8)  # stand out
+    gaps = waves(random, shape, log_uniform(random, 1.3, 5)) + 0.7 * waves(random, shape, 12)
+    dense = blurred(where, log_uniform(random, 1, 7))  # it thins out towards its edge
+    twigs = waves(random, shape, log_uniform(random, 4, 9)) - random.uniform(0.7, 1.8)  # stand out
     dense = np.maximum(dense, (4 * twigs).clip(0, 1) * (blurred(where, 6) > 0.02))
     alpha = (2 * (gaps + random.uniform(-0.9, 1.6) - 5 * (1 - dense) ** 2)).clip(0, 1)
     hue = np.array([0.5, 0.8, random.uniform(0.5, 1.1)], np.float32)
     crown = (colour(random, vivid) * hue + 0.03) * coloured(
         np.exp(random.uniform(0.2, 0.6) * fractal(random, shape))
     )
-    crown, wind = np.dstack([crown.clip(0, 1), alpha]), sway(random, shape, spread(random, 0.6, 8))
+    crown, wind = (
+        np.dstack([crown.clip(0, 1), alpha]),
+        sway(random, shape, log_uniform(random, 0.6, 8)),
+    )
     sky = np.array([1, 0.92, 0.85], np.float32) * random.uniform(0.7, 1.1)
     behind = (waves(random, shape, 30) + random.normal(0.3, 1)).clip(0, 0.1) * 10
     behind *= (blurred(where, 7) * 40 - 1).clip(0, 1)
@@ -102,7 +105,7 @@ def leaves(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 
 def tufts(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Single sprays of leaves swing slowly on their stalks, and look much like small objects."""
-    shape, count, size = where.shape, random.integers(3, 14), spread(random, 3, 6)
+    shape, count, size = where.shape, random.integers(3, 14), log_uniform(random, 3, 6)
     places = np.argwhere(where >= where.max())
     inside, angle = np.zeros(shape, np.uint8), random.uniform(0, 2 * math.pi)
     stalks = inside.copy()
@@ -114,10 +117,10 @@ def tufts(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
         cv2.line(stalks, (x, y), end, int(random.integers(40, 220)), 1, cv2.LINE_AA)
     ragged = blurred(inside / np.float32(255), 1.5) * (5 + 1.5 * waves(random, shape, 1.5)) - 1.5
     alpha = np.maximum(ragged.clip(0, 1), stalks / np.float32(255))
-    shade = np.exp(random.uniform(0.3, 0.7) * waves(random, shape, spread(random, 1, 2.5)))
+    shade = np.exp(random.uniform(0.3, 0.7) * waves(random, shape, log_uniform(random, 1, 2.5)))
     leaf = (0.6 * colour(random, 1.5 * vivid) + 0.03) * coloured(shade)
     sprays = np.dstack([leaf.clip(0, 1), alpha]).astype("f")
-    wind = sway(random, shape, spread(random, 1, 6), spread(random, 1, 6))
+    wind = sway(random, shape, log_uniform(random, 1, 6), log_uniform(random, 1, 6))
     behind = plain(random, shape, 0.4 * vivid) * 0.5 + 0.45
     clear = (blurred(where, 5) * 40 - 1).clip(0, 1) * (random.random() < 0.6)
 
@@ -131,11 +134,14 @@ def tufts(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Ripples or swell that travel, with glints or foam. Upright and fine, they are a fountain."""
     rows, columns = where.shape
-    size, stretch = spread(random, 1, 10), spread(random, 0.7, 9)
-    swell = spread(random, 2, 5)
+    size, stretch = log_uniform(random, 1, 10), log_uniform(random, 0.7, 9)
+    swell = log_uniform(random, 2, 5)
     sheets = [waves(random, (2 * rows, 2 * columns), size * s, stretch) for s in (1, 1, swell)]
-    speeds, strength = random.normal(0, spread(random, 0.1, 3), (3, 2)), gusts(random) ** 0.5
-    depth, glint = spread(random, 0.01, 0.18), random.choice([0, spread(random, 0.05, 0.5)])
+    speeds, strength = random.normal(0, log_uniform(random, 0.1, 3), (3, 2)), gusts(random) ** 0.5
+    depth, glint = (
+        log_uniform(random, 0.01, 0.18),
+        random.choice([0, log_uniform(random, 0.05, 0.5)]),
+    )
     tint = np.exp(random.normal(0, 0.2 * vivid, 3)).astype(np.float32) * coloured(where)
     surface, opaque = colour(random, vivid) * 0.7 + 0.15, where * random.choice([0, 0.8, 1])
 
@@ -154,8 +160,8 @@ def water(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 
 def glitter(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """It is new in every frame, as sun on ripples, an aspen or a screen is, and may set in late."""
-    size, begins = spread(random, 1.5, 5), random.integers(-30, 30)
-    depth = spread(random, 0.04, 0.22) * np.exp(random.normal(0, 0.25 * vivid, 3)).astype("f")
+    size, begins = log_uniform(random, 1.5, 5), random.integers(-30, 30)
+    depth = log_uniform(random, 0.04, 0.22) * np.exp(random.normal(0, 0.25 * vivid, 3)).astype("f")
     depth = depth * coloured(where)
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
@@ -166,19 +172,23 @@ def glitter(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 
 def surf(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
     """Breakers run up a beach: bands as wide as the picture, with a dark foot and foam behind."""
-    shape, period = where.shape, spread(random, 25, 110)
+    shape, period = where.shape, log_uniform(random, 25, 110)
     tall = 4 * shape[0], shape[1]
     y, x = np.indices(shape, np.float32)
-    front = y + random.normal(0, 0.08) * x + spread(random, 1, 6) * waves(random, shape, 30, 2)
-    ragged, size = spread(random, 0.5, 3), spread(random, 1.5, 5)
+    front = y + random.normal(0, 0.08) * x + log_uniform(random, 1, 6) * waves(random, shape, 30, 2)
+    ragged, size = log_uniform(random, 0.5, 3), log_uniform(random, 1.5, 5)
     sheets = [
-        waves(random, tall, s, spread(random, 1, 8)) + 0.7 * waves(random, tall, 3 * s, 4)
+        waves(random, tall, s, log_uniform(random, 1, 8)) + 0.7 * waves(random, tall, 3 * s, 4)
         for s in (size, size)
     ]
-    speed = random.choice([1, 1, -1]) * spread(random, 0.2, 2)
+    speed = random.choice([1, 1, -1]) * log_uniform(random, 0.2, 2)
     travel = np.cumsum(speed * (1 + 0.5 * wander(random, 25))) + random.uniform(0, period)
-    foam, foot, fading = spread(random, 0.04, 0.3), random.uniform(0, 1), spread(random, 2, 10)
-    ripples = spread(random, 0.005, 0.04)
+    foam, foot, fading = (
+        log_uniform(random, 0.04, 0.3),
+        random.uniform(0, 1),
+        log_uniform(random, 2, 10),
+    )
+    ripples = log_uniform(random, 0.005, 0.04)
     sand = plain(random, shape, 0.5 * vivid) * 0.6 + 0.15
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
@@ -197,11 +207,14 @@ def surf(random: Generator, where: np.ndarray, vivid: float) -> Trouble:
 def clouds(random: Generator, shape: Any) -> Trouble:
     fine = shape[0] / SHAPE[0]
     sky = waves(
-        random, (shape[0], 8 * shape[1]), fine * spread(random, 22, 80), spread(random, 0.7, 2)
+        random,
+        (shape[0], 8 * shape[1]),
+        fine * log_uniform(random, 22, 80),
+        log_uniform(random, 0.7, 2),
     )
-    cover = (spread(random, 0.3, 1.3) * sky + random.uniform(0, 0.6)).clip(0, 1)
+    cover = (log_uniform(random, 0.3, 1.3) * sky + random.uniform(0, 0.6)).clip(0, 1)
     depth = random.uniform(0.2, 0.6) * np.array([random.uniform(0.8, 1), 1, 1.03], np.float32)
-    gain, speed = (1 - coloured(cover) * depth).astype("f"), fine * spread(random, 0.3, 4)
+    gain, speed = (1 - coloured(cover) * depth).astype("f"), fine * log_uniform(random, 0.3, 4)
     return lambda picture, time: (
         picture * gain[:, int(speed * time) % (7 * shape[1]) :][:, : shape[1]]
     )
@@ -210,9 +223,13 @@ def clouds(random: Generator, shape: Any) -> Trouble:
 def beam(random: Generator, shape: Any) -> Trouble:
     """Headlights or a torch sweep past."""
     y, x = np.indices(shape, np.float32) * (SHAPE[0] / shape[0])
-    width, tall, level = spread(random, 10, 50), spread(random, 0.6, 2), random.uniform(0, SHAPE[0])
-    speed, first = random.choice([-1, 1]) * spread(random, 1.5, 12), random.uniform(0, 400)
-    tint = spread(random, 0.4, 2.5) * np.exp(random.normal(0, 0.1, 3)).astype("f")
+    width, tall, level = (
+        log_uniform(random, 10, 50),
+        log_uniform(random, 0.6, 2),
+        random.uniform(0, SHAPE[0]),
+    )
+    speed, first = random.choice([-1, 1]) * log_uniform(random, 1.5, 12), random.uniform(0, 400)
+    tint = log_uniform(random, 0.4, 2.5) * np.exp(random.normal(0, 0.1, 3)).astype("f")
 
     def trouble(picture: np.ndarray, time: int) -> np.ndarray:
         centre = float((first + speed * time) % (SHAPE[1] + 6 * width) - 3 * width)
@@ -225,9 +242,9 @@ def beam(random: Generator, shape: Any) -> Trouble:
 def lamp(random: Generator, shape: Any) -> Trouble:
     """A lamp is switched, or the sun comes out: some surfaces gain more than others."""
     field = random.normal(0, 0.4) + random.uniform(0.05, 0.35) * waves(random, SHAPE, 40)
-    field += random.normal(0, 0.2) * blurred(region(random, SHAPE), spread(random, 1, 8))
+    field += random.normal(0, 0.2) * blurred(region(random, SHAPE), log_uniform(random, 1, 8))
     field = coloured(cv2.resize(field, shape[::-1])) + random.normal(0, 0.06, 3).astype("f")
-    start, takes = random.integers(10, 70), random.choice([1, spread(random, 2, 50)])
+    start, takes = random.integers(10, 70), random.choice([1, log_uniform(random, 2, 50)])
     return lambda picture, time: (
         picture * np.exp(field * float(np.clip((time - start) / takes, 0, 1)))
     )
@@ -235,10 +252,10 @@ def lamp(random: Generator, shape: Any) -> Trouble:
 
 def exposure(random: Generator, shape: Any) -> Trouble:
     """It drifts or jumps, and the white balance and the tone curve go with it."""
-    course = wander(random, spread(random, 3, 40))
+    course = wander(random, log_uniform(random, 3, 40))
     if random.random() < 0.6:
         course = random.normal(0, 1, FRAMES).repeat(random.integers(8, 50))
-    gains = np.exp(np.outer(course, spread(random, 0.03, 0.35) * random.normal(1, 0.12, 3)))
+    gains = np.exp(np.outer(course, log_uniform(random, 0.03, 0.35) * random.normal(1, 0.12, 3)))
     curve = random.choice([0, random.normal(0, 0.06)])
     return lambda picture, time: cv2.transform(
         cv2.pow(np.abs(picture), 1 + curve * float(course[time])) if curve else picture,
@@ -247,8 +264,11 @@ def exposure(random: Generator, shape: Any) -> Trouble:
 
 
 def haze(random: Generator, shape: Any) -> Trouble:
-    veil = waves(random, (shape[0], 4 * shape[1]), shape[0] * spread(random, 0.15, 0.5), 2)
-    veil, speed = (spread(random, 0.03, 0.15) * veil + 0.2).clip(0, 1), spread(random, 0.3, 5)
+    veil = waves(random, (shape[0], 4 * shape[1]), shape[0] * log_uniform(random, 0.15, 0.5), 2)
+    veil, speed = (
+        (log_uniform(random, 0.03, 0.15) * veil + 0.2).clip(0, 1),
+        log_uniform(random, 0.3, 5),
+    )
     white = np.full(3, random.uniform(0.6, 0.9), np.float32)
     return lambda picture, time: over(
         picture, white, veil[:, int(speed * time) % (3 * shape[1]) :][:, : shape[1]].copy()
@@ -266,12 +286,12 @@ def fog(random: Generator, shape: Any) -> Trouble:
 def rain(random: Generator, shape: Any) -> Trouble:
     """Streaks of rain, each in one frame only."""
     count, length, slant = (
-        spread(random, 1, 30),
-        shape[0] * spread(random, 0.07, 0.3),
+        log_uniform(random, 1, 30),
+        shape[0] * log_uniform(random, 0.07, 0.3),
         random.normal(0, 0.3),
     )
     brightness, blur = (
-        spread(random, 0.1, 2.5),
+        log_uniform(random, 0.1, 2.5),
         random.uniform(0.4, 0.9) * (shape[0] / SHAPE[0]) ** 0.7,
     )
     seed = int(random.integers(2**31))

@@ -6,7 +6,7 @@ the scene's contrast. The scales of the network's inputs are in `formulas`: trai
 
 # Subspace
 RUN = 4  # the sample consists of runs of this many cells, which share a cache line
-LIGHT = 4  # coordinates beside the subspace's: a gain for each channel, and an offset
+ILLUMINATION = 4  # coordinates beside the subspace's: a gain for each channel, and an offset
 RIDGE = 1e-5  # keeps the system definite
 OFFSET_PRIOR = 1e-3  # in a plain scene, gain and offset cannot be told apart: prefer the gain
 INERTIA = 3e-4  # the last frame's light counts as this share of the sample, for when all is hidden

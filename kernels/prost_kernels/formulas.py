@@ -101,7 +101,7 @@ def curvature(residual: Value, variance: Value, free: Value, t: Tuning) -> Value
 # Active tiles
 
 
-def activity(r: Values, trace: Value, belief: Value, t: Tuning) -> Value:
+def activity(r: Values, trace: Value, probability: Value, t: Tuning) -> Value:
     """A square of 2x2 cells whose sum is over 1 wakes the tiles around it.
 
     The variance is capped so that waves and leaves stay active: the network must see that they
@@ -109,7 +109,7 @@ def activity(r: Values, trace: Value, belief: Value, t: Tuning) -> Value:
     """
     most = k.WAKE_CAP * t.contrast
     usual = min(trace, 3.0 * most * most) + 3.0 * t.floor * t.floor
-    return dot(r, r) / (usual * (4 * k.WAKE)) + 2.0 * (belief > 0.5)
+    return dot(r, r) / (usual * (4 * k.WAKE)) + 2.0 * (probability > 0.5)
 
 
 # The network's inputs, in their order. Each is scaled to about +-2.
@@ -170,7 +170,7 @@ def colour_inputs(f: Values, b: Values, t: Tuning) -> Values:
 def history_inputs(
     r: Values, recent: Values, trace: Value, unrest: Value, verdicts: Values, t: Tuning
 ) -> Values:
-    """``verdicts`` are the state's ``belief``, ``confirmed`` and ``held``."""
+    """``verdicts`` are the state's ``probability``, ``confirmed`` and ``held``."""
     c, noise = t.contrast, 5.0 * abs(unrest) + t.floor
     return (
         0.4 * log((trace + 3.0 * t.floor * t.floor) * (1.0 / (3 * 0.02**2 * c * c))),

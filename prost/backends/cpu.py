@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from prost.backends.interface import Array, Grid, Levels, Stages, State, Tuning, Views
+from prost.backends.interface import Array, Grid, Levels, Mirrored, Stages, State, Tuning
 from prost_kernels.cpu import (
     describe,
     first_run,
@@ -18,6 +18,7 @@ from prost_kernels.cpu import (
 )
 from prost_kernels.cpu.jit import entry, signature
 from prost_kernels.cpu.scratch import make_scratch, zeros
+from prost_kernels.records import Hint, Role, fields
 
 KERNELS = {
     "track": (subspace.track,),
@@ -25,14 +26,14 @@ KERNELS = {
     "decide": (tiles.wake, network.decide, describe.summarise),
     "learn": (learning.learn,),
 }
-LENT = "background", "covariance", "recent", "unrest", "confirmed", "held"  # to a finer grid
+LENT = fields(Role.LENT)
 _addresses: dict[tuple[tuple[str, ...], np.dtype], np.ndarray] = {}
 
 
 class CpuBackend:
     name = "cpu"
 
-    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> "CpuStages":
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored) -> "CpuStages":
         return CpuStages(grid, rank, runs, views)
 
     def upload(self, values: np.ndarray) -> np.ndarray:
@@ -45,7 +46,7 @@ class CpuBackend:
 
 
 class CpuStages(Stages):
-    def __init__(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> None:
+    def __init__(self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored) -> None:
         self.work = make_scratch(grid.rows, grid.columns, grid.factor, rank, runs, views)
         self._hinted = True
         self._levels: Levels | None = None  # of an image that is still to be shrunk
@@ -120,7 +121,7 @@ class CpuStages(Stages):
         self.work.open[:] = 1 if hints is None else hints == 0
         if hints is not None:
             state.free[...] *= self.work.open
-            np.copyto(cells, state.background, where=hints < 0)
+            np.copyto(cells, state.background, where=hints >= Hint.UNSEEN)
 
     def _run(self, step: str, state: State, tuning: Tuning) -> None:
         for kernel in KERNELS[step]:

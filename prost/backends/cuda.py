@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 from triton import cdiv
 
-from prost.backends.interface import Array, Grid, Levels, Stages, State, Tuning, Views
+from prost.backends.interface import Array, Grid, Levels, Mirrored, Stages, State, Tuning
 from prost.backends.reference.stages import TorchBackend
 from prost_kernels import constants as k
 from prost_kernels.cuda import learning, network, resample, subspace
@@ -42,7 +42,7 @@ class CudaBackend(TorchBackend):
         # A bare "cuda" would mean another GPU in each thread, and equal no tensor's device.
         self.device = torch.empty(0, device=self.device).device
 
-    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> Any:
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored) -> Any:
         return CudaStages(grid, rank, runs, views, self)
 
 
@@ -50,7 +50,7 @@ class CudaStages(Stages):
     """All scratch is allocated here, so that a frame allocates only what comes and goes with it."""
 
     def __init__(
-        self, grid: Grid, rank: int, runs: np.ndarray, views: Views, backend: CudaBackend
+        self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored, backend: CudaBackend
     ) -> None:
         self._backend, self._device = backend, backend.device
         self._gpu = self._device.index if self._device.type == "cuda" else -1
@@ -70,8 +70,8 @@ class CudaStages(Stages):
             frame=zeros(3, cells),
             nodes=zeros(3 + k.SWEEPS, *nodes),
             sampled=backend.upload(sampled.ravel().astype(np.int32)),
-            sample=zeros(rank + k.LIGHT + 3, sampled.size),
-            system=zeros(rank + k.LIGHT, rank + k.LIGHT + 1, dtype=torch.float64),
+            sample=zeros(rank + k.ILLUMINATION + 3, sampled.size),
+            system=zeros(rank + k.ILLUMINATION, rank + k.ILLUMINATION + 1, dtype=torch.float64),
             turn_parts=zeros(cdiv(3 * cells, CHUNK), rank + 2),
             layers=backend.upload(np.array(table, np.int64)),
             tiles=zeros(tiles),
@@ -198,7 +198,7 @@ def _captured(launch: Launch) -> Launch:
     return graph.replay
 
 
-def _lay_out(inputs: Tensor, views: Views) -> tuple[list[Buffers], list[list[int]]]:
+def _lay_out(inputs: Tensor, views: Mirrored) -> tuple[list[Buffers], list[list[int]]]:
     """Each layer's arrays, and its row of the table that `convolve` reads."""
     finer: list[Tensor] = []
     source, layers, table = inputs, [], []

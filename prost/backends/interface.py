@@ -5,14 +5,14 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from prost_kernels.constants import LIGHT
+from prost_kernels.constants import ILLUMINATION
+from prost_kernels.records import PER_CELL
 from prost_kernels.records import Array as Array
 from prost_kernels.records import State as State
 from prost_kernels.records import Tuning as Tuning
 
-PER_CELL = tuple(name for name in State._fields if name not in ("turn", "coordinates", "detail"))
 # The network's weights for each view, a matrix a layer. View 1 is mirrored across, 2 down, 3 both.
-Views: TypeAlias = list[list[np.ndarray]]
+Mirrored: TypeAlias = list[list[np.ndarray]]
 
 
 class Grid(NamedTuple):
@@ -45,14 +45,13 @@ class Levels(NamedTuple):
 
 
 def state_shapes(grid: Grid, rank: int) -> dict[str, tuple[int, ...]]:
-    cells = grid.cells
     return {
-        **dict.fromkeys(PER_CELL, (cells,)),
-        **dict.fromkeys(("mean", "gradient", "background", "recent"), (3, cells)),
-        "basis": (rank, 3, cells),
-        "covariance": (6, cells),
+        **{
+            name: (*(rank if size == "rank" else size for size in planes), grid.cells)
+            for name, planes in PER_CELL.items()
+        },
         "turn": (3, max(rank, 1)),
-        "coordinates": (rank + LIGHT,),
+        "coordinates": (rank + ILLUMINATION,),
         "detail": (grid.height, grid.width),
     }
 
@@ -77,8 +76,7 @@ class Stages(Protocol):
     def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
         """Fit the light and the coordinates, and make the background and the next geodesic step.
 
-        ``hints`` has a number for each cell. Unless it is 0, nothing is learned there from this
-        frame. If it is negative the cell is out of view, and taken to show the background.
+        ``hints`` has the bits of `Hint` for each cell, as int32.
         """
 
     def threshold(self, state: State, tuning: Tuning) -> None:
@@ -106,7 +104,7 @@ class Stages(Protocol):
 class Backend(Protocol):
     name: str
 
-    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> Stages:
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored) -> Stages:
         """``runs``: the first cells, as int32, of the runs that the coordinates are fitted on."""
 
     def upload(self, values: np.ndarray) -> Array:

@@ -12,7 +12,7 @@ from prost.model import start
 from prost.model.background import Model, convert
 from prost.model.clean import RECURS, TILE, clean_picture, distance, tiles, unlikeness
 from prost.model.images import find_levels, kind
-from prost.model.schedule import Look
+from prost.model.schedule import SceneStatistics
 from prost.model.stretch import SAMPLES, Sampler, align, find_views
 from prost.settings import Settings
 from prost_kernels.constants import CONFIRMED
@@ -49,7 +49,7 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
             model.stages.shrink(image, model.scale)
             kept[slot] = backend.download(model.stages.frame).T.copy()
     frames = np.stack([kept.pop(slot) for slot in sampler.in_order()])
-    contrast = Look.of(frames[::4].reshape(-1, 3).T).contrast
+    contrast = SceneStatistics.of(frames[::4].reshape(-1, 3).T).contrast
     frames /= contrast
     found = fit(frames.reshape(-1, grid.rows, grid.columns, 3), max(model.rank - 2, 0), settings)
 
@@ -66,9 +66,9 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     state.free[:] = found.seen[0].ravel()
     # Four sightings, spread over the stretch, are as good as many in a row.
     state.confirmed[:] = CONFIRMED * (found.seen.sum(axis=0).ravel() / 4).clip(max=1)
-    model.state, model.look = convert(state, backend.upload), Look.of(mean)
-    model.look.noise = float(np.median(spread)) / 1.5  # the median size of a normal residual
-    model.watch.assured = int(np.sort(sampler.numbers)[found.hidden_until]) - 1
+    model.state, model.statistics = convert(state, backend.upload), SceneStatistics.of(mean)
+    model.statistics.noise = float(np.median(spread)) / 1.5  # the median size of a normal residual
+    model.changes.assured = int(np.sort(sampler.numbers)[found.hidden_until]) - 1
     # One frame says nothing of the noise, which the model then finds as it does without help.
     model.age = AGE if len(found.seen) > 1 else 0
 

@@ -6,22 +6,23 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from prost.backends.interface import Array, Backend, Levels, State
+from prost.backends.interface import Array, Backend, Levels, State, Tuning
 from prost.model import start
 from prost.model.camera import REST, Camera
 from prost.model.camera_fit import IDENTITY, reached
 from prost.model.camera_probe import Probe
 from prost.model.cells import Cells
-from prost.model.changes import SETTLING, Change, Watch, covered_cells, take_light
+from prost.model.changes import SETTLING, Change, ChangeDetector, covered_cells, take_illumination
 from prost.model.clock import Clock
 from prost.model.ghosts import take_ghosts
 from prost.model.images import find_levels, is_tensor, kind, known_cells, on_host, with_known
 from prost.model.last_frame import FrameDetails, LastFrame
-from prost.model.memory import Memory, View
+from prost.model.memory import Keyframe, Memory
 from prost.model.outlines import Refiner
-from prost.model.schedule import Look, tune
+from prost.model.schedule import SceneStatistics, tune
 from prost.model.weights import mirrored, shipped_weights
 from prost.settings import Settings
+from prost_kernels.records import Hint, Role, fields
 
 GPU_PROBE_EVERY = 16  # frames; to look at an image on a GPU is to wait for it
 GHOSTLY_AGE = 100  # frames; later, ghosts are rare, and are looked for half as often
@@ -53,7 +54,7 @@ class Model:
         self.quiet = 0  # frames since the first, or since the last sign of a scene change
         self.kind = ""  # the type of the pixels that `levels` is for
         self.levels: Levels | None = None
-        self.look, self.watch, self.clock = Look(), Watch(), Clock()
+        self.statistics, self.changes, self.clock = SceneStatistics(), ChangeDetector(), Clock()
         self.camera, self.probe, self.memory = Camera.facing(self.grid), Probe(), Memory()
         self.last = LastFrame(self.grid)
 
@@ -77,7 +78,7 @@ class Model:
             learning_rate = -1
         mask, report = self._see(image, learning_rate, known)
         change, changed, self.last.emptied = Change.NONE, False, False
-        if learning_rate and self.settings.method == "adaptive":
+        if learning_rate:
             change, changed = self._judge(report)
         if change is not Change.NONE and self._recall(image, change):
             mask = self._see(image, learning_rate, known)[0]
@@ -126,14 +127,14 @@ class Model:
         seen = reached(camera.transform, camera.hidden.shape)
         warped = camera.to_model(on_host(image), grid.factor)
         self.stages.shrink(warped, self.scale)
-        hints = seen.ravel() - np.float32(1)
+        hints = ~seen.ravel() * np.int32(Hint.UNSEEN)
         if known is not None:
             known = camera.to_model(known.view(np.uint8), grid.factor) > 0
-            hints += seen.ravel() * known_cells(known, grid)
+            hints |= known_cells(known, grid)
         if move is not None:
             camera.hidden = camera.hidden | self.memory.move(cells, move)
-        if learning_rate and self.settings.method == "adaptive" and not camera.astray:
-            camera.fill_in(cells, calm, hints.reshape(seen.shape) == 0)
+        if learning_rate and not camera.lost:
+            self._fill_in(calm, hints.reshape(seen.shape) == 0)
         mask, report = self._segment(warped, learning_rate, hints)
         mask = camera.to_frame(mask, grid.factor)
         return image.new_tensor(mask).byte() if is_tensor(image) else mask, report
@@ -141,7 +142,7 @@ class Model:
     def _follow(self, camera: Camera, probe: Probe, image: Array) -> bool:
         """Find the camera, if there is cause to. True if it moves, or has just come to rest."""
         if not self._follows:
-            camera.transform, camera.rest, camera.astray = IDENTITY, REST, False
+            camera.transform, camera.rest, camera.lost = IDENTITY, REST, False
             return False
         if self.settings.camera == "moving":
             camera.rest = 0.0
@@ -149,8 +150,8 @@ class Model:
         due = (
             not on_gpu
             or self.age % GPU_PROBE_EVERY == 0
-            or self.watch.misfit > 0.3
-            or self.watch.upset
+            or self.changes.misfit > 0.3
+            or self.changes.upset
         )
         if moving or (due and probe.stirred(image)):
             camera.locate(self._cells, self.clock.pace)
@@ -162,43 +163,54 @@ class Model:
         self, image: Array, learning_rate: float, hints: np.ndarray | None
     ) -> tuple[Array, list[float]]:
         """Track the subspace, decide, learn and enlarge."""
-        stages, settings = self.stages, self.settings
         state = self._grown_state() if learning_rate else self._borrowed_state()
-        scene = self.grid, self.scale, self.look
-        tuning = tune(settings, *scene, self.age, learning_rate, self.clock.interval)
-        if self.watch.covered and settings.scene_changes:
-            covered = covered_cells(self._cells).astype(np.float32)
-            hints = covered if hints is None else np.where(hints == 0, covered, hints)
+        tuning = self._tune(learning_rate)
+        if self.changes.covered and self.settings.scene_changes:
+            covered = covered_cells(self._cells)
+            hints = covered * np.int32(Hint.COVERED) | (0 if hints is None else hints)
             if covered.mean() > 0.75:  # what is left to fit the light to may be alike by chance
                 tuning = tuning._replace(fit_light=0.0, step=0.0)
         self.last.tuning = tuning
-        if settings.method == "thesis":
-            return stages.segment(state, tuning, hints, ("threshold",))
-        steps = ("decide", "learn") if learning_rate else ("decide",)
-        mask, report = stages.segment(state, tuning, hints, steps)
-        if settings.refine_edges and tuning.snap:
+        return self._run_stages(image, state, tuning, hints, bool(learning_rate))
+
+    def _tune(self, learning_rate: float) -> Tuning:
+        scene = self.grid, self.scale, self.statistics
+        return tune(self.settings, *scene, self.age, learning_rate, self.clock.interval)
+
+    def _run_stages(
+        self, image: Array, state: State, tuning: Tuning, hints: np.ndarray | None, learns: bool
+    ) -> tuple[Array, list[float]]:
+        steps = ("decide", "learn") if learns else ("decide",)
+        mask, report = self.stages.segment(state, tuning, hints, steps)
+        if self.settings.refine_edges and tuning.snap:
             mask = self.refiner.refine(mask, image, self._cells._replace(state=state), tuning)
-        if learning_rate and self.age % (tuning.ghost_wait * (1 + (self.age > GHOSTLY_AGE))) < 1:
+        if learns and self.age % (tuning.ghost_wait * (1 + (self.age > GHOSTLY_AGE))) < 1:
             take_ghosts(self._cells, tuning, hints)
         return mask, report
 
+    def _fill_in(self, calm: np.ndarray, opened: np.ndarray) -> None:
+        self.camera.fill_in(self._cells, calm, opened)
+
     def _grown_state(self) -> State:
         """The state, one frame older, after what is due at that age."""
-        state, download = self.state, self.backend.download
+        state = self.state
         self.age += 1
         if self.age % ORTHONORMALISE_EVERY == 0:
             start.orthonormalise_in_place(state.basis)
             state.turn[...] = 0  # it was planned for the old basis
-        if self.age <= 2 and self.settings.method == "adaptive":
-            # Without this, the first masks of a noisy camera would be white.
-            difference = download(self.stages.frame) - download(state.mean)
-            self.look.noise = float(np.median(np.abs(difference)))
-            start.assume_noise(state, self.look.noise, self.look.contrast)
+        if self.age <= 2:
+            self._measure_noise()
         return state
+
+    def _measure_noise(self) -> None:
+        """Without this, the first masks of a noisy camera would be white."""
+        difference = self._cells.get("frame") - self._cells.get("mean")
+        self.statistics.noise = float(np.median(np.abs(difference)))
+        start.assume_noise(self.state, self.statistics.noise, self.statistics.contrast)
 
     def _borrowed_state(self) -> State:
         """The state, with copies of what a frame changes even when nothing is learned."""
-        backend, names = self.backend, ("coordinates", "field", "background", "free")
+        backend, names = self.backend, fields(Role.FITTED)
         copies = {n: backend.upload(backend.download(getattr(self.state, n))) for n in names}
         return self.state._replace(**copies)
 
@@ -215,19 +227,21 @@ class Model:
 
     def _start(self, mean: np.ndarray, transform: np.ndarray) -> None:
         self.camera.restart(transform)
-        self.age, self.watch, self.probe = 0, Watch(), Probe()
-        self.state = convert(start.first_state(mean, self.grid, self.settings), self.backend.upload)
-        if self.settings.method == "adaptive":
-            self.look = Look.of(mean)
+        self.age, self.changes, self.probe = 0, ChangeDetector(), Probe()
+        self.state = convert(self._first_state(mean), self.backend.upload)
+
+    def _first_state(self, mean: np.ndarray) -> State:
+        self.statistics = SceneStatistics.of(mean)
+        return start.first_state(mean, self.grid, self.settings)
 
     def _judge(self, report: list[float]) -> tuple[Change, bool]:
         """What a frame's report says, and whether a scene change begins with it."""
-        change = self.watch.update(report, self._cells, self.clock.pace, self.camera.astray)
+        change = self.changes.update(report, self._cells, self.clock.pace, self.camera.lost)
         shows = change not in (Change.NONE, Change.GROWN) or self.camera.knocked
         if not self.settings.scene_changes:
             change, shows = Change.NONE, False
         if change not in (Change.UPSET, Change.LOST):
-            self.look.update(report, max(0.02, 1 / (self.age + 1)))
+            self.statistics.update(report, max(0.02, 1 / (self.age + 1)))
         # One event can show in many frames, as a dimmer or a turning camera does.
         begins, self.quiet = shows and self.quiet > SETTLING, 0 if shows else self.quiet + 1
         return change, begins
@@ -235,11 +249,11 @@ class Model:
     def _recall(self, image: Array, change: Change) -> bool:
         """Keep this view if it is in danger, and go back to a past one that fits much better."""
         memory, cells, found = self.memory, self._cells, None
-        current = View.of(cells)
-        take_light(cells, change, self.scale.white)
-        if memory.views:
+        current = Keyframe.of(cells)
+        take_illumination(cells, change, self.scale.white)
+        if memory.keyframes:
             self.stages.shrink(image, self.scale)
-            place, anywhere = self.camera.transform, self.watch.upset > 0 or self.age < SETTLING
+            place, anywhere = self.camera.transform, self.changes.upset > 0 or self.age < SETTLING
             found = memory.recall(cells.get("frame"), current, place, self._follows, anywhere)
         if (found or change not in (Change.GROWN, Change.UPSET)) and self.age > 2 * SETTLING:
             memory.remember(current)

@@ -15,7 +15,7 @@ from prost.model.camera_fit import (
     in_pixels,
     inv,
     moved,
-    relief,
+    normalised,
     warp,
 )
 from prost.model.cells import Cells
@@ -40,14 +40,14 @@ class Camera:
     previous: np.ndarray  # the last frame on the move, in grey
     overlay: np.ndarray  # in the frame: evidence of edges that stay while the scene moves
     hidden: np.ndarray  # in the model: where the scene is unknown, as under the overlay
-    reference: np.ndarray  # the relief of the model's mean
+    reference: np.ndarray  # the model's mean, contrast-normalised
     transform: np.ndarray = field(default_factory=IDENTITY.copy)  # from the model to the frame
     step: np.ndarray = field(default_factory=IDENTITY.copy)  # from the frame before to this one
     anchor: np.ndarray = field(default_factory=IDENTITY.copy)  # `transform`, when `rest` began
     rest: float = REST
     strain: float = 0.0  # the offsets of the last frames beyond the margin, summed
     steady: bool = True  # `step` would have foretold the last frame, as in a pan but not in shake
-    astray: bool = False  # it was moving, and has not been found
+    lost: bool = False  # it was moving, and has not been found
     jumped: int = 0  # frames for which it has stayed after a jump from rest
     uses: int = RENEW  # of `reference`
 
@@ -78,9 +78,9 @@ class Camera:
         """Find the model's mean in a frame. If that fails, the camera is left where it was."""
         frame, resting = cells.get("frame"), not self.moving
         if self.uses >= RENEW:
-            self.reference = np.where(self.hidden, np.uint8(128), relief(cells.get("mean")))
+            self.reference = np.where(self.hidden, np.uint8(128), normalised(cells.get("mean")))
             self.landmarks, self.uses = Landmarks(self.reference), 0
-        known, seen, last = self.landmarks, Landmarks(relief(frame)), self.transform
+        known, seen, last = self.landmarks, Landmarks(normalised(frame)), self.transform
         foretold, shape = self.step @ last, frame.shape
         found, share = known.follow(seen, foretold if self.steady else last, last, resting)
         if share < SURE and (guess := known.search(seen)) is not None:
@@ -96,7 +96,7 @@ class Camera:
         self.steady = distance(found, foretold, shape) <= distance(found, last, shape)
         self.transform, self.step = found, found @ inv(last)
         self.rest, self.uses = self.rest + min(pace, REST / 6), self.uses + 1  # six frames at least
-        self.astray = self.moving and not share
+        self.lost = self.moving and not share
         self.jumped += self.jumped > 0
         if away > STILL:
             self.anchor, self.rest, self.jumped = found, 0.0, int(resting and away > 3 * STILL)

@@ -6,11 +6,11 @@ from statistics import median
 import cv2
 import numpy as np
 
-BLOCKS = 10  # each way; one corner a block, so that a caption or a busy object has few votes
+BLOCKS = 10  # each way; one corner a block, so that a caption or a busy object has few inliers
 WINDOW = 8  # cells each way that are followed with a corner; OpenCV is fastest with 8
 FAINT = 0.004  # of the range: weaker texture is not amplified, as it may be noise
-TOLERANCE = 1.0  # cells by which a corner may miss a transform and still vote for it
-LEAST_VOTES = 8  # chance gives a few
+TOLERANCE = 1.0  # cells by which a corner may miss a transform and still be an inlier
+LEAST_INLIERS = 8  # chance gives a few
 STILL = 0.5  # cells; the subspace and the network put up with less
 SURE = 0.25  # of the corners: with fewer, an object or a wave may have been followed
 WIDE = 0.3  # of the picture: motion over less is an object's, even if all else is blank
@@ -20,8 +20,8 @@ BANK_CORNERS, BANK_AREA, BANK_REACH = 12, 0.05, 0.75
 IDENTITY = np.eye(3)
 
 
-def relief(cells: np.ndarray) -> np.ndarray:
-    """The texture of (3, rows, columns) as a uint8 picture that does not depend on the light."""
+def normalised(cells: np.ndarray) -> np.ndarray:
+    """(3, rows, columns) as a contrast-normalised uint8 image, the same in any illumination."""
     grey = cells[0] + cells[1] + cells[2]
     grey -= cv2.blur(grey, (3 * WINDOW - 1,) * 2)
     strength = cv2.blur(np.abs(grey), (3 * WINDOW - 1,) * 2) + 3 * FAINT
@@ -64,7 +64,7 @@ def reached(transform: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 class Landmarks:
-    """What a `relief` is recognised by."""
+    """What a contrast-normalised image is recognised by."""
 
     def __init__(self, picture: np.ndarray) -> None:
         self.picture = picture
@@ -96,7 +96,7 @@ class Landmarks:
     ) -> tuple[np.ndarray, float]:
         """The transform near ``guess``, or else ``last``, and the share of corners that agree."""
         corners, contrast = self.corners
-        if len(corners) < LEAST_VOTES:
+        if len(corners) < LEAST_INLIERS:
             return last, 0
         found, followed, error = cv2.calcOpticalFlowPyrLK(
             self.picture,
@@ -108,22 +108,22 @@ class Landmarks:
         )
         # Corners that an object hides, or that lie on water, find nothing like themselves.
         alike = np.where(followed, error, np.inf).ravel() < 0.7 * contrast
-        if alike.sum() < LEAST_VOTES:
+        if alike.sum() < LEAST_INLIERS:
             return last, 0
         points, found = corners[alike], moved(guess, found[alike])
         stayed = _misses(last, points, found) < STILL
-        transform, votes = _similarity(points[~stayed], found[~stayed], TOLERANCE)
+        transform, inliers = _similarity(points[~stayed], found[~stayed], TOLERANCE)
         # The scene lies all around a caption, while an object or a river has the scene around it.
         enough = min(2 * _area(points[stayed]), 0.7 * _area(corners))
-        moving = points[~stayed][votes]
+        moving = points[~stayed][inliers]
         if resting and _is_bank(points[stayed], moving, self.picture.shape):
             return last, 1
         if _area(moving) > max(enough, resting * WIDE * self.picture.size):
             scene = ~stayed | (_misses(transform, points, found) < STILL)
-            transform, votes = _fit(points[scene], found[scene])
+            transform, inliers = _fit(points[scene], found[scene])
         else:
-            transform, votes = (last, stayed) if resting else _fit(points, found)
-        share = votes.sum() / len(corners)
+            transform, inliers = (last, stayed) if resting else _fit(points, found)
+        share = inliers.sum() / len(corners)
         return transform if share > (SURE if resting else 0) else last, share
 
     def odds(self, frame: "Landmarks", transform: np.ndarray, rival: np.ndarray) -> float:
@@ -162,8 +162,8 @@ class Landmarks:
             return None
         matches = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(ours, theirs)
         pairs = np.array([(match.queryIdx, match.trainIdx) for match in matches])
-        guess, votes = _similarity(points[pairs[:, 0]], found[pairs[:, 1]], 2 * TOLERANCE)
-        return guess if votes.any() else None
+        guess, inliers = _similarity(points[pairs[:, 0]], found[pairs[:, 1]], 2 * TOLERANCE)
+        return guess if inliers.any() else None
 
 
 def _fine_texture(picture: np.ndarray) -> np.ndarray:
@@ -182,8 +182,8 @@ def _is_bank(still: np.ndarray, moving: np.ndarray, shape: tuple[int, ...]) -> b
 
 def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The transform that most of the pairs agree on, and which those are."""
-    transform, votes = _similarity(points, found, TOLERANCE)
-    if votes.any() and len(points) >= 3 * LEAST_VOTES:
+    transform, inliers = _similarity(points, found, TOLERANCE)
+    if inliers.any() and len(points) >= 3 * LEAST_INLIERS:
         # Perspective has to prove itself: fitted without need, it bends the picture's corners.
         plain = median(_misses(transform, points, found))
         if plain > TOLERANCE / 5:
@@ -191,16 +191,16 @@ def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]
             sane = full is not None and np.abs(full[2, :2]) @ points.max(axis=0) < 0.5
             if sane and median(_misses(full, points, found)) < 0.7 * plain:
                 return full, agree.ravel() > 0
-    return transform, votes
+    return transform, inliers
 
 
 def _similarity(
     points: np.ndarray, found: np.ndarray, miss: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    if len(points) >= LEAST_VOTES:
-        fit, votes = cv2.estimateAffinePartial2D(points, found, None, cv2.RANSAC, miss, 500)
-        if fit is not None and votes.sum() >= LEAST_VOTES and 0.3 < np.hypot(*fit[0, :2]) < 3:
-            return np.vstack([fit, IDENTITY[2]]), votes.ravel() > 0
+    if len(points) >= LEAST_INLIERS:
+        fit, inliers = cv2.estimateAffinePartial2D(points, found, None, cv2.RANSAC, miss, 500)
+        if fit is not None and inliers.sum() >= LEAST_INLIERS and 0.3 < np.hypot(*fit[0, :2]) < 3:
+            return np.vstack([fit, IDENTITY[2]]), inliers.ravel() > 0
     return IDENTITY, np.zeros(len(points), bool)
 
 
@@ -209,4 +209,4 @@ def _misses(transform: np.ndarray, points: np.ndarray, found: np.ndarray) -> np.
 
 
 def _area(points: np.ndarray) -> float:
-    return cv2.contourArea(cv2.convexHull(points)) if len(points) >= LEAST_VOTES / 2 else 0
+    return cv2.contourArea(cv2.convexHull(points)) if len(points) >= LEAST_INLIERS / 2 else 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prost.backends.interface import Backend, Grid, Stages, State
-from prost_kernels.constants import LIGHT
+from prost_kernels.constants import ILLUMINATION
 
 
 class Cells(NamedTuple):
@@ -25,14 +25,14 @@ class Cells(NamedTuple):
 
     def gain(self) -> np.ndarray:
         """From the light of the mean to that of the frame."""
-        gains = self.backend.download(self.state.coordinates)[-LIGHT:-1, None, None]
+        gains = self.backend.download(self.state.coordinates)[-ILLUMINATION:-1, None, None]
         return np.maximum((1 + gains) * (1 + self.get("field")), 0.25)
 
-    def keep_light(self) -> None:
+    def keep_illumination(self) -> None:
         """Move the fitted light into the mean, which leaves the background as it is."""
-        light = self.backend.download(self.state.coordinates)[-LIGHT:, None, None]
+        light = self.backend.download(self.state.coordinates)[-ILLUMINATION:, None, None]
         self.put("mean", self.get("mean") * (1 + self.get("field")) * (1 + light[:3]) + light[3])
-        self.state.coordinates[-LIGHT:] = 0
+        self.state.coordinates[-ILLUMINATION:] = 0
         self.state.field[...] = 0
 
     def take(self, where: np.ndarray) -> None:

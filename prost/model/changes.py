@@ -21,14 +21,14 @@ LASTING = 600  # what hides most of the view for this long is no visitor, but a 
 class Change(Enum):
     NONE = auto()
     GROWN = auto()  # the mask has grown much: an object, or a past view that comes back
-    LIGHT = auto()  # the model fits, in another light
+    ILLUMINATION = auto()  # the model fits, in another light
     PATCHY = auto()  # the mask is mostly light that the model cannot fit
     UPSET = auto()  # the model does not fit this frame, which may pass
     LOST = auto()  # the model will not fit again
 
 
 @dataclass
-class Watch:
+class ChangeDetector:
     """Running averages of the report, against which a change stands out."""
 
     frames: int = 0
@@ -43,13 +43,13 @@ class Watch:
     covered: float = 0.0
     assured: int = 0  # frames for which looking ahead has shown that what hides the scene passes
 
-    def update(self, report: list[float], cells: Cells, pace: float, astray: bool) -> Change:
-        """``astray`` says that a moving camera was not found."""
+    def update(self, report: list[float], cells: Cells, pace: float, lost: bool) -> Change:
+        """``lost`` says that a moving camera was not found."""
         coverage, likeness = report[Report.COVERAGE], report[Report.LIKENESS]
         # A turned camera can leave half of a plain scene unchanged, but none of its texture.
         misfit = max(coverage, (self.likeness - likeness) / (self.likeness + 0.05) - 0.1)
         # An object hides part of the scene before it hides all of it.
-        suspect = (astray or misfit > 0.5) and (self.coverage < 0.25 or misfit > self.misfit + 0.4)
+        suspect = (lost or misfit > 0.5) and (self.coverage < 0.25 or misfit > self.misfit + 0.4)
         grown = coverage > self.least + (0.02 if self.relit > 0.1 else 0.15)
         anywhere, in_mask = _same_texture(cells)[1:] if suspect or grown or self.covered else (1, 0)
         upset = (suspect and anywhere < 0.2) or (in_mask > 0.5 and coverage > 0.5)
@@ -78,7 +78,7 @@ class Watch:
         self.flicker += slow * (min(jump, 0.12) - self.flicker)
         if in_mask > 0.5:
             return Change.PATCHY
-        return Change.LIGHT if relit else Change.GROWN if grown else Change.NONE
+        return Change.ILLUMINATION if relit else Change.GROWN if grown else Change.NONE
 
 
 def _same_texture(cells: Cells) -> tuple[np.ndarray, float, float]:
@@ -88,7 +88,7 @@ def _same_texture(cells: Cells) -> tuple[np.ndarray, float, float]:
     ab, aa, bb = (cv2.blur(product, (11, 11)) for product in (a * b, a * a, b * b))
     same = ab > 0.7 * np.sqrt(np.abs(aa * bb))
     textured = np.maximum(aa, bb) > max(0.1 * aa.mean(), 0.1 * bb.mean(), (FAINT / 2) ** 2)
-    masked = textured & (cells.get("belief") > 0.5)
+    masked = textured & (cells.get("probability") > 0.5)
     few = same.size / 200  # a plain scene proves nothing
     anywhere = (same[textured].sum() + few) / (textured.sum() + few)
     return same, float(anywhere), float(same[masked].sum() / (masked.sum() + few))
@@ -99,11 +99,11 @@ def covered_cells(cells: Cells) -> np.ndarray:
     return (~_same_texture(cells)[0] & (cells.get("confirmed") > SETTLING)).ravel()
 
 
-def take_light(cells: Cells, change: Change, white: float) -> None:
+def take_illumination(cells: Cells, change: Change, white: float) -> None:
     """Learn at once what the fit cannot: patchy light, and what clipping had hidden."""
-    clear = cells.get("belief") < 0.1
+    clear = cells.get("probability") < 0.1
     if change is Change.PATCHY:
         cells.take(clear | _same_texture(cells)[0])
-    elif change is Change.LIGHT:
+    elif change is Change.ILLUMINATION:
         was, now = (cells.get(name).max(axis=0) > white - CLIPPED for name in ("mean", "frame"))
         cells.take(clear & was & ~now)

@@ -37,9 +37,9 @@ def clean_picture(frames: np.ndarray, inside: np.ndarray) -> np.ndarray:
     steady = np.exp(-np.minimum(changes[..., 1:], changes[..., :-1]) / 2)
     choice = _cheapest(rarity, seams)
     for _ in range(2):  # outlines are judged against a picture, and the first one is rough
-        votes = tiles(_outlines(tones, _mosaic(tones, choice, TILE))).mean(axis=-1)
+        evidence = tiles(_outlines(tones, _mosaic(tones, choice, TILE))).mean(axis=-1)
         # A passing object hides an edge now and then. Only a steady view proves an outline.
-        cost = rarity + OUTLINE * np.maximum(votes, votes * steady)
+        cost = rarity + OUTLINE * np.maximum(evidence, evidence * steady)
         choice = _cheapest(cost, seams)
     return _mosaic(frames, choice, TILE * step)
 
@@ -107,17 +107,17 @@ def _outlines(frames: np.ndarray, picture: np.ndarray) -> np.ndarray:
 
     Where the two agree on one side only, the object is in the one that makes the larger step.
     """
-    votes = np.zeros(frames.shape[:3], np.float32)
+    evidence = np.zeros(frames.shape[:3], np.float32)
     for axis in np.flatnonzero(np.array(picture.shape[:2]) > SPAN):
         parts = slice(-SPAN), slice(SPAN, None), slice(SPAN // 2, SPAN // 2 - SPAN)
         near, far, middle = ((slice(None),) * axis + (part,) for part in parts)
         other = distance(picture[near], picture[far])
-        for frame, vote in zip(frames, votes, strict=True):
+        for frame, plane in zip(frames, evidence, strict=True):
             apart, own = distance(frame, picture), distance(frame[near], frame[far])
             less, more = np.minimum(apart[near], apart[far]), np.maximum(apart[near], apart[far])
             one_sided = np.maximum(1 - (2 * less + ALIKE) / (more + FAINT), 0)
-            vote[middle] += one_sided * (own - other) / (own + other + ALIKE)
-    return votes
+            plane[middle] += one_sided * (own - other) / (own + other + ALIKE)
+    return evidence
 
 
 def _cheapest(cost: np.ndarray, seams: list[np.ndarray]) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from prost.backends.interface import Tuning
 from prost.model.cells import Cells
 from prost_kernels.constants import CONFIRMED, STILL_NOISE, STILL_SHARE
+from prost_kernels.records import Role, fields
 
 # Differences of colour are summed over the channels, and x contrast.
 LEAST_DIFFERENCE = 0.12
@@ -15,7 +16,7 @@ UNREST = 2  # x a cell's unrest is added to that
 LEAST_CELLS = 6  # of a blob, that have been in the mask for the wait
 RATIO = 1.2, 1.5  # the model's edge over the frame's, for a new background and a confirmed one
 HIDDEN = 0.2  # where a blob runs on into the mask, a step in the frame that excuses it
-LEAST_VOTES = 4
+LEAST_EVIDENCE = 4
 # On a plain ground the fit hides a ghost by flattening the whole mean. To divide by a gain under
 # this would turn the frame's noise into a pattern.
 FLATTENED = 0.6
@@ -58,17 +59,17 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     )
     noise = STILL_NOISE * contrast
     sure = cells.get("confirmed").take(own) >= CONFIRMED
-    votes = (then - np.where(sure, RATIO[1], RATIO[0]) * now - noise) / (then + now + noise)
+    evidence = (then - np.where(sure, RATIO[1], RATIO[0]) * now - noise) / (then + now + noise)
     # A blob that runs on into moving cells of its own colour is part of a slow object.
     slow = -1 / (1 + ~sure * (now / (HIDDEN * contrast)) ** 2)
-    votes = np.where(cells.get("belief").take(outside) > 0.5, slow, votes)
-    is_ghost = np.bincount(blobs.take(own), votes, count) > LEAST_VOTES
+    evidence = np.where(cells.get("probability").take(outside) > 0.5, slow, evidence)
+    is_ghost = np.bincount(blobs.take(own), evidence, count) > LEAST_EVIDENCE
     if is_ghost.any():
         taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), np.ones((3, 3))) > 0)
         if cells.gain().mean() < FLATTENED:
-            cells.keep_light()
+            cells.keep_illumination()
         cells.put("mean", cells.get("mean") + taken * (frame - background) / cells.gain())
-        for name in "belief", "held", "recent", "confirmed":
+        for name in fields(Role.GHOST):
             cells.put(name, cells.get(name) * ~taken)
 
 

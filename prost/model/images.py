@@ -8,6 +8,7 @@ import numpy as np
 
 from prost.backends.interface import Array, Grid, Levels
 from prost.errors import InputError
+from prost_kernels.records import Hint
 
 KINDS = ("uint8", "uint16", "float32")
 MAX_SIDE = 16384
@@ -112,10 +113,10 @@ def checked_known(known: Any, shape: tuple[int, ...]) -> np.ndarray | None:
 
 
 def known_cells(known: np.ndarray, grid: Grid) -> np.ndarray:
-    """1 for each cell that has a known pixel."""
+    """The hint for each cell that has a known pixel."""
     square = np.ones((grid.factor, grid.factor), np.uint8)
     grown = cv2.dilate(known.view(np.uint8), square, anchor=(0, 0))
-    return grown[:: grid.factor, :: grid.factor].astype(np.float32).ravel()
+    return grown[:: grid.factor, :: grid.factor].ravel() * np.int32(Hint.FOREGROUND)
 
 
 def with_known(mask: Array, known: np.ndarray) -> Array:

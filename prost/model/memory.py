@@ -1,31 +1,33 @@
 """Past views, for a camera that returns and for a light or a scene that comes back."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 import cv2
 import numpy as np
 
-from prost.backends.interface import PER_CELL
-from prost.model.camera_fit import IDENTITY, Landmarks, distance, inv, reached, relief, warp
+from prost.model.camera_fit import IDENTITY, Landmarks, distance, inv, normalised, reached, warp
 from prost.model.cells import Cells
 from prost.model.start import orthonormalise_in_place
+from prost_kernels.records import PER_CELL, Role, fields
 
-MOST_VIEWS, MOST_BYTES = 24, 32 * 2**20
-KEPT = ("mean", "covariance", "unrest", "confirmed")
-PLANES, SPLITS = 11, (3, 9, 10)  # of a view, which stacks those
+MOST_KEYFRAMES, MOST_BYTES = 24, 32 * 2**20
+KEPT = fields(Role.KEYFRAME)  # a keyframe stacks their planes, the mean first
+*SPLITS, PLANES = accumulate(math.prod(PER_CELL[name]) for name in KEPT)
 SPACING = 0.25  # of the width, between the views of a pan: they must overlap to be recognised
 SAME, FITS = 0.2, 0.45  # misfits: of a second copy; of a view with objects in front of it
 BETTER = 0.6  # of the model's misfit, for a view to take its place
 
 
 @dataclass(eq=False)
-class View:
+class Keyframe:
     planes: np.ndarray  # (PLANES, rows, columns)
     pose: np.ndarray  # from the view to the model. Only a guess: it drifts, and a cut voids it.
 
     @classmethod
-    def of(cls, cells: Cells) -> "View":
+    def of(cls, cells: Cells) -> "Keyframe":
         shape = cells.grid.rows, cells.grid.columns
         return cls(np.vstack([cells.get(name).reshape(-1, *shape) for name in KEPT]), IDENTITY)
 
@@ -35,7 +37,7 @@ class View:
 
     @cached_property
     def landmarks(self) -> Landmarks:
-        return Landmarks(relief(self.planes[:3]))
+        return Landmarks(normalised(self.planes[:3]))
 
     def misfit(self, picture: np.ndarray, transform: np.ndarray) -> float:
         """From 0 to 1: how little of ``picture`` the view explains, given a gain for its light."""
@@ -52,27 +54,32 @@ class View:
 
 class Memory:
     def __init__(self) -> None:
-        self.views: list[View] = []  # the newest first
+        self.keyframes: list[Keyframe] = []  # the newest first
 
-    def remember(self, new: View) -> None:
+    def remember(self, new: Keyframe) -> None:
         mean = new.planes[:3]
         others = [
             view
-            for view in self.views
+            for view in self.keyframes
             if _away(view) > SPACING / 2 or view.misfit(mean, view.pose) > SAME
         ]
-        self.views = [new, *others][: min(MOST_VIEWS, MOST_BYTES // new.planes.nbytes)]
+        self.keyframes = [new, *others][: min(MOST_KEYFRAMES, MOST_BYTES // new.planes.nbytes)]
 
     def recall(
-        self, frame: np.ndarray, model: View, transform: np.ndarray, follow: bool, anywhere: bool
-    ) -> tuple[View, np.ndarray] | None:
+        self,
+        frame: np.ndarray,
+        model: Keyframe,
+        transform: np.ndarray,
+        follow: bool,
+        anywhere: bool,
+    ) -> tuple[Keyframe, np.ndarray] | None:
         """A view that explains the frame much better than ``model``, and its place in the frame.
 
         ``transform`` is the model's place. Views elsewhere are searched only if ``anywhere``.
         """
-        seen, best = Landmarks(relief(frame)), None
+        seen, best = Landmarks(normalised(frame)), None
         least = min(FITS, BETTER * model.misfit(frame, transform))
-        for view in self.views:
+        for view in self.keyframes:
             guesses = [transform @ view.pose] if _away(view) < SPACING else []
             if follow and anywhere and (guess := view.landmarks.search(seen)) is not None:
                 guesses.append(guess)
@@ -85,48 +92,48 @@ class Memory:
     def move(self, cells: Cells, move: np.ndarray) -> np.ndarray:
         """Move the model along. Gives the new cells that no view has, which take the frame."""
         shape, state = (cells.grid.rows, cells.grid.columns), cells.state
-        last, leaving = self.views[0] if self.views else None, ~reached(inv(move), shape)
+        last, leaving = self.keyframes[0] if self.keyframes else None, ~reached(inv(move), shape)
         if not last or _away(last) > SPACING or _share(last, leaving) < 0.5:
-            self.remember(View.of(cells))
+            self.remember(Keyframe.of(cells))
         self.repose(move)
         places, new = np.arange(cells.grid.cells).reshape(shape), ~reached(move, shape)
         origin = warp(places.astype(np.float32), move, cv2.INTER_NEAREST).astype(np.intp)
         cells.put("mean", np.stack([warp(p, move, cv2.INTER_CUBIC) for p in cells.get("mean")]))
-        for name in set(PER_CELL) - {"mean", "gradient"}:
+        for name in fields(Role.WARPED):
             # New cells copy the nearest old one. The basis would lose its rank by that.
             source = np.where(new, places, origin) if name == "basis" else origin
             planes = cells.backend.download(getattr(state, name)).take(source, axis=-1)
-            cells.put(name, planes * ~new if name in ("confirmed", "held") else planes)
+            cells.put(name, planes * ~new if name in fields(Role.COUNTER) else planes)
         orthonormalise_in_place(state.basis)
         state.turn[...] = state.detail[...] = 0
         cells.take(new)
-        view = next((view for view in self.views if _share(view, new) > 0.5), None)
+        view = next((view for view in self.keyframes if _share(view, new) > 0.5), None)
         return new & ~_fill(cells, new, view) if view else new
 
     def repose(self, move: np.ndarray) -> None:
-        for view in self.views:
+        for view in self.keyframes:
             pose = inv(move) @ view.pose
             view.pose = pose / np.abs(pose).max()
 
 
-def _fill(cells: Cells, new: np.ndarray, view: View) -> np.ndarray:
+def _fill(cells: Cells, new: np.ndarray, view: Keyframe) -> np.ndarray:
     """Give new cells what the view has of them, if it still fits. Gives those cells."""
     mean = cells.get("mean")
-    pose, share = view.landmarks.follow(Landmarks(relief(mean)), view.pose, view.pose)
+    pose, share = view.landmarks.follow(Landmarks(normalised(mean)), view.pose, view.pose)
     if not share or view.misfit(mean, pose) > FITS:
         return np.zeros_like(new)
     view.pose, back = pose, inv(pose)
     known, inside = np.stack([warp(p, back) for p in view.planes]), reached(back, new.shape)
     known[:3] *= _gain(mean[:, inside][:, ::9], known[:3, inside][:, ::9])[..., None]
-    View(known, IDENTITY).restore(cells, new & inside)
+    Keyframe(known, IDENTITY).restore(cells, new & inside)
     return new & inside
 
 
-def _away(view: View) -> float:
+def _away(view: Keyframe) -> float:
     return distance(view.pose, IDENTITY, view.planes.shape) / view.planes.shape[2]
 
 
-def _share(view: View, cells: np.ndarray) -> float:
+def _share(view: Keyframe, cells: np.ndarray) -> float:
     """How much of these cells of the model the view has."""
     if not cells.any() or _away(view) > 1:
         return 0

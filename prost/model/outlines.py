@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from prost.backends.cpu import LENT, CpuBackend, CpuStages
-from prost.backends.interface import Array, Grid, State, Tuning, Views
+from prost.backends.interface import Array, Grid, Mirrored, State, Tuning
 from prost.model import start
 from prost.model.cells import Cells
 from prost.model.images import is_tensor, on_host
@@ -22,7 +22,7 @@ SQUARE = np.ones((3, 3), np.uint8)
 
 
 class Refiner:
-    def __init__(self, coarse: Grid, views: Views) -> None:
+    def __init__(self, coarse: Grid, views: Mirrored) -> None:
         self._coarse, self._views = coarse, views[:1]  # mirror images add nothing to an outline
 
     @cached_property
@@ -42,8 +42,12 @@ class Refiner:
         grid, stages, state = self._fine
         band = cv2.dilate(core, SQUARE, iterations=2) - core
         ratio, tiles = coarse.factor / grid.factor, stages.work.tiles
-        belief = cv2.resize(probability, [math.ceil(ratio * side) for side in core.shape[::-1]])
-        state.belief.reshape(grid.rows, grid.columns)[:] = belief[: grid.rows, : grid.columns]
+        probability = cv2.resize(
+            probability, [math.ceil(ratio * side) for side in core.shape[::-1]]
+        )
+        state.probability.reshape(grid.rows, grid.columns)[:] = probability[
+            : grid.rows, : grid.columns
+        ]
         # A tile is active if the band, and a cell around it, reach into it.
         side = 2 * round(TILE / ratio / 2 + 1) + 1
         near = cv2.dilate(band, np.ones((side, side), np.uint8))

@@ -18,17 +18,19 @@ from prost.model import start
 from prost.model.background import Model, convert
 from prost.model.clock import Clock
 from prost.model.images import KINDS, MAX_SIDE
-from prost.model.memory import MOST_VIEWS, PLANES, View
-from prost.model.schedule import Look
+from prost.model.memory import MOST_KEYFRAMES, PLANES, Keyframe
+from prost.model.schedule import SceneStatistics
+from prost.model.thesis import new_model
 from prost.safe_files import atomic_write
 from prost.settings import Settings
 from prost.settings_files import load_settings
 from prost_kernels.constants import RUN
+from prost_kernels.records import Role, fields
 
 FORMAT = "prost-model"
 VERSION = 2
-NEW_IN_2 = ("field", "belief", "detail")  # which may start at zero
-PARTS = ("watch", "camera", "probe")  # dataclasses, stored as an array a field
+PARTS = {"changes": "watch", "camera": "camera", "probe": "probe"}  # stored as an array a field
+STORED_AS = {"probability": "belief", "camera_lost": "camera_astray"}  # the names of version 2
 MAX_BYTES = 4 * 2**30  # unpacked
 MAX_HEADER_BYTES = 2**16
 
@@ -51,16 +53,17 @@ def packed(settings: Settings, model: Model | None) -> bytes:
             "age": model.age,
             "quiet": model.quiet,
             "levels": model.levels,
-            "look": vars(model.look),
+            "look": vars(model.statistics),
             "clock": vars(model.clock),
-            "views": len(model.memory.views),
+            "views": len(model.memory.keyframes),
         }
         arrays = convert(model.state, model.backend.download)._asdict() | {"runs": model.runs}
-        for part in PARTS:
-            fields = dataclasses.asdict(getattr(model, part))
-            arrays |= {f"{part}_{name}": value for name, value in fields.items()}
-        views = model.memory.views
+        for part, prefix in PARTS.items():
+            values = dataclasses.asdict(getattr(model, part))
+            arrays |= {f"{prefix}_{name}": value for name, value in values.items()}
+        views = model.memory.keyframes
         arrays |= {"views": [view.planes for view in views], "poses": [view.pose for view in views]}
+    arrays = {STORED_AS.get(name, name): array for name, array in arrays.items()}
     content = io.BytesIO()
     np.savez(content, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
     return content.getvalue()
@@ -109,7 +112,7 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
     old, arrays = header["version"] == 1, {}
     for name, size in state_shapes(grid, rank).items():
         dtype = np.int8 if name == "detail" else np.float32
-        missing = old and name in NEW_IN_2
+        missing = old and name in fields(Role.SINCE_2)
         arrays[name] = np.zeros(size, dtype) if missing else _array(archive, name, size, dtype)
     state = State(**arrays)
     # The sample is stored because NumPy may draw other random numbers in another version.
@@ -119,14 +122,16 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
     if old:
         state.still[:] = 0  # it counted for any still object, and now only for ghosts
 
-    model = Model(shape, settings, backend, runs)
+    model = new_model(shape, settings, backend, runs)
     model.state = convert(state, backend.upload)
     model.kind = stored["kind"]
     model.age, model.quiet = (int(_number(stored[name], 0)) for name in ("age", "quiet"))
     if stored["levels"] is not None:
         model.levels = Levels(*map(_number, stored["levels"]))
         _number(model.levels.span, 1e-30)
-    model.look = Look(**{name: _number(stored["look"][name]) for name in vars(model.look)})
+    model.statistics = SceneStatistics(
+        **{name: _number(stored["look"][name]) for name in vars(model.statistics)}
+    )
     if not old:
         last, interval = (stored["clock"][name] for name in ("last", "interval"))
         last = last and _number(last, -math.inf, math.inf)
@@ -136,19 +141,23 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
 
 
 def _restore_camera(archive: zipfile.ZipFile, model: Model, views: int) -> None:
-    for part in PARTS:
-        fields = dataclasses.asdict(getattr(model, part))
-        for name, blank in fields.items():
-            value = _array(archive, f"{part}_{name}", np.shape(blank), np.asarray(blank).dtype)
+    for part, prefix in PARTS.items():
+        values = dataclasses.asdict(getattr(model, part))
+        for name, blank in values.items():
+            value = _array(archive, f"{prefix}_{name}", np.shape(blank), np.asarray(blank).dtype)
             if not value.ndim:
                 _number(value.item(), -1)
-            fields[name] = value if value.ndim else value.item()
-        setattr(model, part, dataclasses.replace(getattr(model, part), **fields))
+            values[name] = value if value.ndim else value.item()
+        setattr(model, part, dataclasses.replace(getattr(model, part), **values))
     if views:
-        shape = min(views, MOST_VIEWS), PLANES, model.grid.rows, model.grid.columns
+        shape = min(views, MOST_KEYFRAMES), PLANES, model.grid.rows, model.grid.columns
         poses = _array(archive, "poses", (views, 3, 3), np.float64)
-        model.memory.views = list(map(View, _array(archive, "views", shape), poses))
-    transforms = [model.camera.transform, model.camera.step, *(v.pose for v in model.memory.views)]
+        model.memory.keyframes = list(map(Keyframe, _array(archive, "views", shape), poses))
+    transforms = [
+        model.camera.transform,
+        model.camera.step,
+        *(v.pose for v in model.memory.keyframes),
+    ]
     inside = np.abs(model.probe.pixels).max() < math.prod(model.frame_shape[:2])
     if not (inside and np.linalg.det(transforms).all()):
         raise ValueError("its camera is out of range")
@@ -177,7 +186,7 @@ def _array(
     most = MAX_HEADER_BYTES + (
         np.dtype(dtype).itemsize * math.prod(shape) if shape is not None else 0
     )
-    with archive.open(f"{name}.npy") as member:
+    with archive.open(f"{STORED_AS.get(name, name)}.npy") as member:
         content = io.BytesIO(member.read(most))  # reading to its end checks the checksum
         if member.read(1):
             raise ValueError(f"{name} is too long")

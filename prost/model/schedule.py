@@ -1,4 +1,4 @@
-"""The scene's overall look, and the numbers that each frame is processed with."""
+"""The scene's overall statistics, and the numbers that each frame is processed with."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from prost.backends.interface import Grid, Levels, Tuning
-from prost.model.images import MAX_VALUE
 from prost.settings import Settings
 from prost_kernels.constants import SHADOW
 from prost_kernels.records import Report
@@ -23,15 +22,15 @@ PATIENCE = 100.0
 LOGIT_BIAS = 0.6  # a miss costs more than a false positive
 SENSITIVITY = 8.0  # the logit that the ends of that setting add and take away
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
-DETAIL_EVERY = 12  # lessons in which each cell's detail is renewed once
-# Neighbouring frames teach the same, and a lesson is a trip through all of the model's memory.
+DETAIL_EVERY = 12  # updates in which each cell's detail is renewed once
+# Neighbouring frames teach the same, and an update is a trip through all of the model's memory.
 STRIDE = 3.0  # so only one frame in this many is one,
 YOUTH = 50  # once the model is STRIDE times this old.
 GOLDEN = (5**0.5 - 1) / 2  # picks them without falling into step with a flicker
 
 
 @dataclass
-class Look:
+class SceneStatistics:
     """Running figures of the whole scene, which make one set of settings serve every video."""
 
     brightness: float = 0.5
@@ -39,7 +38,7 @@ class Look:
     noise: float = 0.0
 
     @classmethod
-    def of(cls, frame: np.ndarray) -> "Look":
+    def of(cls, frame: np.ndarray) -> "SceneStatistics":
         grey = frame.mean(axis=0)
         return cls(float(grey.mean()), float(grey.std()))
 
@@ -56,11 +55,18 @@ class Look:
         return min(1.0, max(self.spread / USUAL_SPREAD, self.noise / USUAL_NOISE, least))
 
 
+def step_length(settings: Settings, grid: Grid, age: int) -> float:
+    """Equation (5.10), for a loss that is a sum over this grid's cells."""
+    progress = min(1, age / settings.init_frames)
+    step = settings.step_init * (settings.step_online / settings.step_init) ** progress
+    return step * (THESIS_CELLS / grid.cells)
+
+
 def tune(
     settings: Settings,
     grid: Grid,
     levels: Levels,
-    look: Look,
+    statistics: SceneStatistics,
     age: int,
     learning_rate: float,
     interval: float | None,
@@ -73,48 +79,41 @@ def tune(
     def frames(seconds: float, otherwise: float) -> float:
         return seconds / interval if seconds and interval else otherwise
 
-    thesis, contrast = settings.method == "thesis", look.contrast
-    eagerness, pace = 2 * settings.sensitivity - 1, RATE * interval if interval else 1.0
+    contrast, pace = statistics.contrast, RATE * interval if interval else 1.0
     rate = 1 / frames(settings.learning_seconds, 1 / settings.learning_rate)
     rate = max(min(rate, max(FASTEST, settings.learning_rate)), 0.5 / (age + 1))
     hold = frames(settings.hold_seconds, settings.hold_frames)
     ghost_wait = frames(settings.ghost_seconds, settings.ghost_frames)
     floor = settings.noise_floor * contrast
-    if thesis:
-        floor, rate = settings.threshold, 1 / age
     if learning_rate >= 0:
         rate, hold = learning_rate, 1 / max(learning_rate, 1e-9)
     weight = float(rate > 0)  # the frames that this one teaches for
-    if rate and not thesis:
+    if rate:
         stride = max(1.0, min(STRIDE, STRIDE / pace, FASTEST / rate, age / YOUTH))
         weight = stride * (age * GOLDEN % 1 * stride < 1)
-
-    # Equation (5.10). The loss is a sum over the cells, and scales with the contrast to the p.
-    progress = min(1, age / settings.init_frames)
-    step = settings.step_init * (settings.step_online / settings.step_init) ** progress
-    step *= THESIS_CELLS / grid.cells * contrast**-settings.p
+    step = step_length(settings, grid, age) * contrast**-settings.p  # as the loss scales
     shadow = (SHADOW * settings.mark_shadows) if settings.ignore_shadows else 255
     return Tuning(
         low=levels.low,
         span=levels.span,
-        black=-MAX_VALUE if thesis else levels.black,
-        white=MAX_VALUE if thesis else levels.white,
-        brightness=look.brightness,
+        black=levels.black,
+        white=levels.white,
+        brightness=statistics.brightness,
         contrast=contrast,
         p=settings.p,
         mu=settings.mu * contrast**2,
         foreground_weight=settings.foreground_weight,
         fit_light=float(settings.fit_light),
-        prior_weight=0.0 if thesis else PRIOR_WEIGHT,
+        prior_weight=PRIOR_WEIGHT,
         # A frozen model starts from the coordinates of the last frame that it learned from.
-        fit_steps=6.0 if not rate else 3.0 if thesis else 2.0,
-        least_variance=1e12 if thesis else floor**2,
+        fit_steps=2.0 if rate else 6.0,
+        least_variance=floor**2,
         step=weight * step,
         floor=floor,
         bias=LOGIT_BIAS,
-        odds=3**eagerness if thesis else math.exp(SENSITIVITY * eagerness),
-        shadow=0.0 if thesis else float(shadow),
-        snap=float(not thesis and settings.sharp_edges and grid.factor > 1),
+        odds=math.exp(SENSITIVITY * (2 * settings.sensitivity - 1)),
+        shadow=float(shadow),
+        snap=float(settings.sharp_edges and grid.factor > 1),
         rate=weight * rate,
         unrest_rate=weight * UNREST_RATE * min(8, max(min(pace, 3), 40 / age)),
         stride=weight,
@@ -125,3 +124,6 @@ def tune(
         detail_row=float(age % DETAIL_EVERY * (age > 1)),
         detail_every=float(DETAIL_EVERY if age > 1 else 1),
     )
+
+
+Look = SceneStatistics

@@ -8,7 +8,7 @@ import numpy as np
 from prost.backends.interface import Array, Grid, State, state_shapes
 from prost.lowrank.grassmann import project
 from prost.settings import Settings
-from prost_kernels.constants import LIGHT, RUN
+from prost_kernels.constants import ILLUMINATION, RUN
 
 MOST_CELLS = 2**18  # as far as `largest_cell` goes
 RUNS_PER_UNKNOWN = 16
@@ -31,7 +31,7 @@ def usable_rank(grid: Grid, settings: Settings) -> int:
 def choose_runs(grid: Grid, rank: int, seed: int) -> np.ndarray:
     """One random place in each of equal stretches of the frame, which covers it evenly."""
     among = max(1, grid.cells // RUN)
-    count = min(RUNS_PER_UNKNOWN * (rank + LIGHT), among)
+    count = min(RUNS_PER_UNKNOWN * (rank + ILLUMINATION), among)
     places = np.arange(count) + np.random.default_rng(seed).random(count)
     return RUN * (places * among / count).astype(np.int32)
 
@@ -42,11 +42,11 @@ def blank_state(grid: Grid, rank: int) -> State:
     return State(detail=detail, **{n: np.zeros(shape, np.float32) for n, shape in shapes.items()})
 
 
-def first_state(mean: np.ndarray, grid: Grid, settings: Settings) -> State:
+def first_state(mean: np.ndarray, grid: Grid, settings: Settings, shifts: bool = True) -> State:
     state = blank_state(grid, usable_rank(grid, settings))
     state.mean[:] = state.background[:] = mean
     state.free[:] = 1
-    state.basis[:] = first_basis(mean, grid, settings)
+    state.basis[:] = first_basis(mean, grid, settings, shifts=shifts)
     return state
 
 
@@ -60,12 +60,16 @@ def assume_noise(state: State, noise: float, contrast: float) -> None:
 
 
 def first_basis(
-    mean: np.ndarray, grid: Grid, settings: Settings, learned: Sequence[np.ndarray] = ()
+    mean: np.ndarray,
+    grid: Grid,
+    settings: Settings,
+    learned: Sequence[np.ndarray] = (),
+    shifts: bool = True,
 ) -> np.ndarray:
     """What a shift by part of a cell does to ``mean``, then ``learned``, then random rows."""
     rank = usable_rank(grid, settings)
     rows = np.random.default_rng(settings.seed).standard_normal((rank, mean.size), np.float32)
-    if settings.method == "adaptive" and min(grid.rows, grid.columns) > 1:
+    if shifts and min(grid.rows, grid.columns) > 1:
         slopes = np.gradient(mean.reshape(3, grid.rows, grid.columns), axis=(1, 2))
         for row, known in zip(rows, [*slopes, *learned], strict=False):
             row *= 1e-6  # what is left decides only where `known` is zero or a repeat

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from prost.model import camera_fit
-from prost.model.camera_fit import IDENTITY, SURE, Landmarks, reached, relief, warp
+from prost.model.camera_fit import IDENTITY, SURE, Landmarks, normalised, reached, warp
 from prost.model.clean import ALIKE, TILE, correlations, distance, tiles
 from prost.model.schedule import GOLDEN
 
@@ -55,7 +55,7 @@ def find_views(frames: np.ndarray) -> list[View]:
     anchor = _clearest_opening(shared, frames.mean(axis=(1, 2, 3)))
     beside = np.pad(shared.diagonal(1), 1)
     steady = np.maximum(beside[1:], beside[:-1])
-    marks = Landmarks(relief(frames[anchor].transpose(2, 0, 1)))
+    marks = Landmarks(normalised(frames[anchor].transpose(2, 0, 1)))
     views: list[View] = []
     transform, end = IDENTITY, 0
     for number, frame in enumerate(frames):
@@ -104,7 +104,7 @@ def _locate(
     anchor: np.ndarray, frame: np.ndarray, marks: Landmarks, last: np.ndarray
 ) -> np.ndarray | None:
     """Where ``frame`` shows the anchor, which has those ``marks``, if it surely does."""
-    seen = Landmarks(relief(frame.transpose(2, 0, 1)))
+    seen = Landmarks(normalised(frame.transpose(2, 0, 1)))
     transform, share = marks.follow(seen, last, last, resting=last is IDENTITY)
     if share < SURE and (guess := marks.search(seen)) is not None:
         transform, share = marks.follow(seen, guess, guess, resting=False)

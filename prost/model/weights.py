@@ -8,7 +8,7 @@ from importlib.resources.abc import Traversable
 
 import numpy as np
 
-from prost.backends.interface import Views
+from prost.backends.interface import Mirrored
 from prost.errors import ProstError
 from prost_kernels.network import LAYERS, WEIGHT_STEPS
 
@@ -47,7 +47,7 @@ def on_steps(matrix: np.ndarray) -> np.ndarray:
     return np.rint(matrix * WEIGHT_STEPS).clip(-32767, 32767) / np.float32(WEIGHT_STEPS)
 
 
-def mirrored(weights: list[np.ndarray], count: int) -> Views:
+def mirrored(weights: list[np.ndarray], count: int) -> Mirrored:
     """Mirroring each filter has the effect of mirroring the picture, at no cost to a frame."""
 
     def view(number: int) -> list[np.ndarray]:

@@ -19,7 +19,8 @@ from prost.backends.reference.stages import TorchBackend, in_planes
 from prost.model import start
 from prost.model.background import convert
 from prost.model.images import find_levels
-from prost.model.schedule import Look, tune
+from prost.model.schedule import SceneStatistics, tune
+from prost.model.thesis import retuned
 from prost.model.weights import mirrored
 from prost.settings_files import load_settings
 from prost_kernels.constants import STALE
@@ -80,14 +81,14 @@ def _clutter(
         return random.normal(0, scale, (planes, grid.cells))
 
     mean = patches(0.02, *np.linspace(0.2, 0.8, 9), 1.0, size=4, planes=3) + noise(0.02, 3)
-    s = start.first_state(mean.astype(np.float32), grid, settings)
+    s = start.first_state(mean.astype(np.float32), grid, settings, preset != "thesis")
     rank = len(s.basis)
     s.gradient[:], s.coordinates[:] = noise(0.1, 3), random.normal(0, 0.03, s.coordinates.shape)
     s.turn[:2, :rank], s.turn[2, 0] = random.normal(0, 0.2, (2, rank)), 0.02 * bool(rank)
     s.field[:], s.free[:] = patches(-0.05, 0, 0.05, size=9), patches(0, 0.4, 1, 1)
     draws = np.stack([noise(0.02, 3) + noise(0.02) for _ in range(4)]) * patches(0.1, 1, 3)
     s.covariance[:] = np.einsum("nic,njc->ijc", draws, draws)[np.triu_indices(3)] / 4
-    s.unrest[:], s.belief[:] = patches(1e-4, 0.003, 0.02, 0.08), random.random(grid.cells)
+    s.unrest[:], s.probability[:] = patches(1e-4, 0.003, 0.02, 0.08), random.random(grid.cells)
     s.still[:], s.confirmed[:] = patches(0, 1, 3, 7, 7, 7), patches(0, 30, 99.9, 100)
     s.held[:] = patches(0, 0.05, 9, 16, 19.5, size=2)
     s.detail[:] = random.integers(-20, 20, s.detail.shape)
@@ -101,13 +102,16 @@ def _clutter(
     image = (255 * pixels).clip(0, 255).astype(np.uint8)
     image = np.ascontiguousarray(recode(image)) if recode else image
 
-    levels, look = find_levels(image), Look(0.45, 0.11, 0.01)
-    tuning = tune(settings, grid, levels, look, age, rate, 0.05)._replace(hold=20.0, patience=10.0)
+    levels, statistics = find_levels(image), SceneStatistics(0.45, 0.11, 0.01)
+    tuning = tune(settings, grid, levels, statistics, age, rate, 0.05)._replace(
+        hold=20.0, patience=10.0
+    )
+    tuning = retuned(tuning, settings, grid, age, rate) if preset == "thesis" else tuning
     tuning = Tuning(*map(float, tuning._replace(detail_row=1, detail_every=3)))
     if quiet:  # so high a floor leaves only islands of active tiles
-        s.belief[random.random(grid.cells) > 0.006] /= 2
+        s.probability[random.random(grid.cells) > 0.006] /= 2
         tuning = tuning._replace(floor=0.13)
-    hints = patches(0, 0, 0, 0, 1, -1, size=5)[0].astype(np.float32) if hinted else None
+    hints = patches(0, 0, 0, 0, 1, 4, size=5)[0].astype(np.int32) if hinted else None
     steps = ("threshold",) if preset == "thesis" else ("decide", "learn")[: 1 + bool(rate)]
     return Case(grid, s, image, tuning, hints, settings.views, [], steps)
 

@@ -17,7 +17,7 @@ import triton
 from triton.backends.compiler import GPUTarget
 
 from prost.backends import cuda
-from prost.model.background import Model
+from prost.model.thesis import new_model
 from prost.settings_files import load_settings, preset_names
 
 
@@ -59,7 +59,7 @@ def compile_all(capability):
             }
 
     def launch(shape, kind="uint8", preset="default", **changes):
-        model = Model(shape, load_settings(preset, changes), cuda.CudaBackend("cpu"))
+        model = new_model(shape, load_settings(preset, changes), cuda.CudaBackend("cpu"))
         for rate in -1, 0:
             model.apply(np.ones(shape, kind), rate)
 

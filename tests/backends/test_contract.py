@@ -24,7 +24,7 @@ CASES = {
     "blunt outlines": {"sharp_edges": False, "mark_shadows": True},
     "four views": {"views": 4},
     "frozen": {"rate": 0},
-    "between two lessons": {"age": 152, "rate": -1},
+    "between two updates": {"age": 152, "rate": -1},
     "quiet tiles": {"quiet": True, "hinted": True, "mark_shadows": True},
     "quiet tiles at rest": {"quiet": True, "age": 152, "rate": -1, "views": 2, "seed": 4},
     "keen thesis": {"preset": "thesis", "sensitivity": 0.8},
@@ -55,7 +55,7 @@ def test_the_clutter_takes_every_branch():
     case = clutter(mark_shadows=True)
     before, after = case.state, outcome(CpuBackend(), case)
     blunt = outcome(CpuBackend(), case._replace(tuning=case.tuning._replace(snap=0.0)))
-    masked, taken = after["belief"] > 0.5, after["confirmed"] < before.confirmed
+    masked, taken = after["probability"] > 0.5, after["confirmed"] < before.confirmed
     branches = {
         "objects": masked,
         "background": ~masked,

@@ -16,14 +16,16 @@ from prost.lowrank.grassmann import orthonormalise, principal_angles, project, r
 from prost.lowrank.loss import loss
 from prost.model import start
 from prost.model.background import convert
-from prost.model.schedule import Look, tune
+from prost.model.schedule import SceneStatistics, tune
+from prost.model.thesis import retuned
 from prost.model.weights import mirrored, shipped_weights
 from prost.settings_files import load_settings
 from prost_kernels.cpu import jit, lanes, learning, network, resample, subspace
+from prost_kernels.cpu.frame import run
 from tests.scenes import walking
 
 P, MU, RANK, CELLS = 0.25, 0.01, 3, 900
-KERNELS = resample.shrink, subspace.track, network.decide, learning.learn, resample.enlarge
+KERNELS = resample.shrink, subspace.track, network.decide, learning.learn, resample.enlarge, run
 
 
 class Tracker:
@@ -42,7 +44,8 @@ class Tracker:
         self.free[:] = random.random(CELLS) > 0.2
         self.coordinates[:RANK] = 1, -2, 0.5
         settings = load_settings("thesis", {"p": P, "mu": MU, "foreground_weight": 0.01})
-        self.tuning = tune(settings, grid, Levels(0.0, 1.0, 0.0, 1.0), Look(), 1, -1, None)
+        usual = tune(settings, grid, Levels(0.0, 1.0, 0.0, 1.0), SceneStatistics(), 1, -1, None)
+        self.tuning = retuned(usual, settings, grid, 1, -1)
 
     @property
     def rows(self):
@@ -134,10 +137,19 @@ def test_no_kernel_writes_or_is_swayed_beyond_its_arrays(monkeypatch, shape, pre
         subtractor = prost.BackgroundSubtractor(preset, "cpu", working_pixels=2000)
         frames = [frame[50:, 10:][: shape[0], : shape[1]] for frame in walking(20)]
         found = [subtractor.apply(frame) for frame in frames]
-        assert all((margin == filler).all() for margin in margins)
+        assert all((margin == margin.dtype.type(filler)).all() for margin in margins)
         return [*found, subtractor.getBackgroundImage()]
 
     np.testing.assert_equal(masks(0), masks(77))
+
+
+def test_a_settled_frame_is_one_compiled_call(monkeypatch):
+    frames, subtractor, calls = walking(30), prost.BackgroundSubtractor(backend="cpu"), []
+    for frame in frames[:-1]:
+        subtractor.apply(frame)
+    monkeypatch.setattr("prost.backends.cpu.entry", lambda *k: calls.append(k[0]) or jit.entry(*k))
+    assert subtractor.apply(frames[-1]).any()
+    assert calls == [run]
 
 
 def test_a_frame_allocates_only_its_mask():

@@ -4,14 +4,14 @@ import cv2
 import numpy as np
 import pytest
 
-from prost.model.camera_fit import IDENTITY, SURE, Landmarks, distance, relief, warp
+from prost.model.camera_fit import IDENTITY, SURE, Landmarks, distance, normalised, warp
 from tests.scenes import HEIGHT, WIDTH, box, shifted, texture
 
 VIEW = texture()
 
 
 def landmarks(picture):
-    return Landmarks(relief(np.float32(picture).transpose(2, 0, 1) / 255))
+    return Landmarks(normalised(np.float32(picture).transpose(2, 0, 1) / 255))
 
 
 def turned(degrees=0.0, scale=1.0, right=0.0, down=0.0):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from prost import BackgroundSubtractor, ProstError
 from prost.model import saving
-from tests.scenes import shifted, walking
+from tests.scenes import box, painted, shifted, shoot, texture, walking
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 # With a knock and a change of light, so that saves fall into every phase of the model.
@@ -62,6 +62,20 @@ def test_a_model_of_format_version_1_opens_whole():
     assert np.abs(subtractor.getBackgroundImage() - ramp.astype(int)).max() <= 1
     ramp[8:16, 8:16] = (0, 0, 255)
     np.testing.assert_array_equal(subtractor.apply(ramp) > 0, ramp[..., 2] == 255)
+
+
+def test_a_model_of_format_version_2_goes_on_giving_good_masks():
+    """It learned `texture(0, 48, 64)` for 200 frames. Never make this file again."""
+    subtractor, backdrop = BackgroundSubtractor.load(FIXTURES / "model-v2.npz"), texture(0, 48, 64)
+    assert (subtractor.settings.noise_floor, subtractor.settings.hold_seconds) == (0.008, 77)
+
+    def scene(time):
+        inside = box(2 * time, 14, 14, 22, (48, 64))
+        return painted(backdrop, inside), inside
+
+    for frame, truth in shoot(scene, 20, seed=1):
+        mask = subtractor.apply(frame) > 0
+        assert 2 * (mask & truth).sum() / (mask.sum() + truth.sum()) > 0.9
 
 
 def edited(good, edit):

@@ -65,7 +65,7 @@ def _inputs(state: State, work: Scratch, tuning: Tuning, y: int, start: int, sto
     for x in range(start, stop, WIDTH):
         at = first + x
         r = per_cell.difference(load3(work.frame, at, cells), load3(state.background, at, cells))
-        verdicts = load(state.belief, at), load(state.confirmed, at), load(state.held, at)
+        verdicts = load(state.probability, at), load(state.confirmed, at), load(state.held, at)
         recent, trace, unrest = (
             load3(state.recent, at, cells),
             load_trace(state, at),
@@ -81,7 +81,7 @@ def _textures(
     at, cells = y * columns + x, frame.shape[1]
     above, below = columns if y else 0, columns if (y + 1) * columns < cells else 0
     inner = (lanes.lane_numbers() < columns - x - 1) * (lanes.lane_numbers() + x > 0)
-    seen = expected = both = lanes.spread(0)
+    seen = expected = both = lanes.broadcast(0)
     for channel in range(3):
         i = channel * cells + at
         fx = (load(frame, i + 1) - load(frame, i - 1)) * inner
@@ -106,7 +106,7 @@ def _put(inputs: np.ndarray, first: int, x: int, values: tuple[Lanes, ...]) -> N
 def summarise(state: State, work: Scratch, tuning: Tuning) -> None:
     columns, cells, sums = work.columns, work.probability.size, work.lines[0]
     for number in range(work.report.size):
-        store(sums, number * WIDTH, lanes.spread(0), WIDTH)
+        store(sums, number * WIDTH, lanes.broadcast(0), WIDTH)
     for y in range(0, work.rows, REPORT_ROWS):
         for x in range(0, columns, WIDTH):
             at, live = y * columns + x, lanes.lane_numbers() < columns - x

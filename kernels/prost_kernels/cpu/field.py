@@ -14,12 +14,16 @@ assert k.BLOCK <= WIDTH
 @part
 def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
     rows, columns, cells, nodes = work.rows, work.columns, work.probability.size, work.nodes
-    light, down, across = state.coordinates[-k.LIGHT :], nodes.shape[1] - 2, nodes.shape[2] - 2
+    light, down, across = (
+        state.coordinates[-k.ILLUMINATION :],
+        nodes.shape[1] - 2,
+        nodes.shape[2] - 2,
+    )
     lights = load_one(light, 0), load_one(light, 1), load_one(light, 2), load_one(light, 3)
     all_weight = all_pull = 0.0
     for i in range(down):
         for j in range(across):
-            weight = pull = old = count = lanes.spread(0)
+            weight = pull = old = count = lanes.broadcast(0)
             live = lanes.lane_numbers() < min(k.BLOCK, columns - j * k.BLOCK)
             for y in range(i * k.BLOCK, min(rows, (i + 1) * k.BLOCK), k.FIELD_ROWS):
                 at = y * columns + j * k.BLOCK

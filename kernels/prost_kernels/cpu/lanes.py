@@ -48,7 +48,7 @@ class _Model(models.PrimitiveModel):
 LANES = _Type("lanes")
 
 
-def _spread(builder: Any, value: Any, kind: Any) -> Any:
+def _broadcast(builder: Any, value: Any, kind: Any) -> Any:
     first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, WHOLE(None))
 
@@ -60,7 +60,7 @@ def on_lanes(build: Callable[..., Any]) -> Any:
         lanes = [
             value
             if kind == LANES
-            else _spread(builder, context.cast(builder, value, kind, types.float32), VECTOR)
+            else _broadcast(builder, context.cast(builder, value, kind, types.float32), VECTOR)
             for value, kind in zip(arguments, signature.args, strict=True)
         ]
         return build(builder, *lanes)
@@ -112,7 +112,7 @@ for _sign, _operator in (
     _define(_test(_sign), _operator)
 
 larger, smaller = binary(_pick(">")), binary(_pick("<"))
-spread = unary(lambda _, a: a)
+broadcast = unary(lambda _, a: a)
 size = unary(lambda builder, a: _call(builder, "fabs", VECTOR, a))
 root = unary(lambda builder, a: _call(builder, "sqrt", VECTOR, a))
 floor = unary(lambda builder, a: _call(builder, "floor", VECTOR, a))
@@ -201,7 +201,7 @@ def store(_: Any, array: Any, at: Any, values: Any, count: Any) -> Any:
             with ways[0]:
                 builder.store(lanes, place, align=4)
             with ways[1]:
-                wanted = _spread(builder, builder.trunc(count, WHOLE.element), WHOLE)
+                wanted = _broadcast(builder, builder.trunc(count, WHOLE.element), WHOLE)
                 live = builder.icmp_signed("<", WHOLE(list(range(WIDTH))), wanted)
                 builder.store(builder.select(live, lanes, builder.load(place, align=4)), place, 4)
 
@@ -210,7 +210,7 @@ def store(_: Any, array: Any, at: Any, values: Any, count: Any) -> Any:
 
 @helper
 def four_zeros() -> Four:
-    return spread(0), spread(0), spread(0), spread(0)
+    return broadcast(0), broadcast(0), broadcast(0), broadcast(0)
 
 
 @helper

@@ -16,7 +16,7 @@ def threshold(state: State, work: Scratch, tuning: Tuning) -> None:
     """The thesis's mask, its running mean, and its weights for the next frame."""
     rows, columns, cells, raw = work.rows, work.columns, work.probability.size, work.surprise
     for cell in range(0, cells, WIDTH):
-        most = lanes.spread(0)
+        most = lanes.broadcast(0)
         for at in range(cell, 3 * cells, cells):
             frame, mean = load(work.frame, at), load(state.mean, at)
             most = larger(most, size(frame - load(state.background, at)))
@@ -66,7 +66,7 @@ def _update(state: State, work: Scratch, tuning: Tuning, y: int, x: int, count: 
     b, recent = load3(state.background, at, cells), load3(state.recent, at, cells)
     r = per_cell.difference(load3(work.frame, at, cells), b)
     store(state.free, at, per_cell.next_free(guard, shadow, opened), count)
-    store(state.belief, at, probability, count)
+    store(state.probability, at, probability, count)
     counters = load(state.held, at), load(state.still, at), load(state.confirmed, at)
     held, still, confirmed, taken = per_cell.next_counters(
         r, recent, counters, (probability, guard, stale), opened, active, tuning
@@ -87,7 +87,7 @@ def _update(state: State, work: Scratch, tuning: Tuning, y: int, x: int, count: 
         rates = per_cell.rates(r, distance, trace, unrest, held, guard, opened, taken, tuning)
         lit, entry, v = 1.0 + load(state.field, at), at, state.covariance
         for i in range(3):
-            place, gain = at + i * cells, lit * (1 + state.coordinates[i - k.LIGHT])
+            place, gain = at + i * cells, lit * (1 + state.coordinates[i - k.ILLUMINATION])
             mean = per_cell.next_mean(load(state.mean, place), b[i], r[i], gain, rates[0], tuning)
             store(state.mean, place, mean, count)
             for j in range(i, 3):

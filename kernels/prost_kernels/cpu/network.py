@@ -67,7 +67,7 @@ def decide(state: State, work: Scratch, tuning: Tuning) -> None:
 @helper
 def _fill(array: np.ndarray, start: int, count: int, value: float) -> None:
     for i in range(0, count, WIDTH):
-        store(array, start + i, lanes.spread(value), count - i)
+        store(array, start + i, lanes.broadcast(value), count - i)
 
 
 @helper

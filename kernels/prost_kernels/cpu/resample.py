@@ -83,8 +83,8 @@ def enlarge(
             at = y * work.columns + x
             level = _sum(frame, at, cells, 2 * cells) + f32(3 * tuning.low / tuning.span)
             for column in range(x * factor, (x + 1) * factor, WIDTH):
-                store(levels, column, lanes.spread(level), WIDTH)
-                store(frees, column, lanes.spread(load_one(state.free, at)), WIDTH)
+                store(levels, column, lanes.broadcast(level), WIDTH)
+                store(frees, column, lanes.broadcast(load_one(state.free, at)), WIDTH)
         for row in range(y * factor, min(height, (y + 1) * factor)):
             line, first = state.detail[row], row * width
             for column in range(width):

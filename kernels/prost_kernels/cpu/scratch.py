@@ -76,7 +76,7 @@ def plane_size(rows: int, columns: int) -> int:
 def make_scratch(
     rows: int, columns: int, factor: int, rank: int, runs: np.ndarray, views: list[list[np.ndarray]]
 ) -> Scratch:
-    cells, unknowns = rows * columns, rank + k.LIGHT
+    cells, unknowns = rows * columns, rank + k.ILLUMINATION
     sampled = math.ceil(3 * runs.size * min(k.RUN, cells) / WIDTH) * WIDTH
     steps, taps, size = _lay_out(rows, columns)
     tiles = math.ceil(rows / k.TILE), math.ceil(columns / k.TILE)

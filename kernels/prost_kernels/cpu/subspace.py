@@ -31,7 +31,7 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
     (rank, _, cells), inside, moves = basis.shape, work.inside, tuning.step > 0
     for j in range(rank):
         inside[j] = 0
-    squares = curvature = lanes.spread(0)
+    squares = curvature = lanes.broadcast(0)
     sums, offset = work.stretch, coordinates[rank + 3]
     for cell in range(0, cells, STRETCH):
         count = min(STRETCH, cells - cell)
@@ -91,7 +91,7 @@ def _change(state: State, at: int) -> Lanes:
 
 @helper
 def _product(first: np.ndarray, at: int, second: np.ndarray, other: int, count: int) -> float:
-    product = spare = lanes.spread(0)  # two chains of sums
+    product = spare = lanes.broadcast(0)  # two chains of sums
     for i in range(0, count, WIDTH):
         product, spare = spare, product + load(first, at + i) * load(second, other + i)
     return total(product + spare)
@@ -106,7 +106,7 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
     for channel in range(3):
         for cell in work.runs:
             at = channel * cells + cell
-            change = _change(state, at) if tuning.step else lanes.spread(0)
+            change = _change(state, at) if tuning.step else lanes.broadcast(0)
             for j in range(rank):
                 row = load(state.basis, 3 * cells * j + at) + change * state.turn[0, j]
                 store(sample, j * count + place, row, length)
@@ -114,7 +114,7 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
             lit = mean * (1.0 + load(state.field, cell))
             trust = per_cell.sample_weight(frame, mean, load(state.free, cell), tuning)
             store(sample, (rank + channel) * count + place, lit, length)
-            store(sample, (rank + 3) * count + place, lanes.spread(1), length)
+            store(sample, (rank + 3) * count + place, lanes.broadcast(1), length)
             store(sample, (rank + 4) * count + place, frame - lit, length)
             store(sample, (rank + 5) * count + place, trust, length)
             place += length
@@ -126,7 +126,7 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
     sample, system, count = work.sample, work.system, work.sample.shape[1]
     target, trust, weights = (rank + 4) * count, (rank + 5) * count, (rank + 6) * count
     weighted = weights + count
-    size = rank + k.LIGHT if tuning.fit_light else rank
+    size = rank + k.ILLUMINATION if tuning.fit_light else rank
     cells = work.runs.size * min(k.RUN, work.probability.size)
     for _ in range(int(tuning.fit_steps)):
         for i in range(0, count, WIDTH):

@@ -21,13 +21,13 @@ def wake(state: State, work: Scratch, tuning: Tuning) -> None:
     pitch, line = squares.shape[1], work.lines[0]
     for top in range(0, rows, 2):
         for x in range(0, columns + WIDTH, WIDTH):
-            store(line, x, lanes.spread(0), WIDTH)
+            store(line, x, lanes.broadcast(0), WIDTH)
         for y in range(top, min(top + 2, rows)):
             for x in range(0, columns, WIDTH):
                 at = y * columns + x
                 frame, background = load3(work.frame, at, cells), load3(state.background, at, cells)
-                r, belief = per_cell.difference(frame, background), load(state.belief, at)
-                activity = per_cell.activity(r, load_trace(state, at), belief, tuning)
+                r, probability = per_cell.difference(frame, background), load(state.probability, at)
+                activity = per_cell.activity(r, load_trace(state, at), probability, tuning)
                 store(line, x, load(line, x) + activity, columns - x)
         for x in range(0, columns, 2 * WIDTH):
             left, right = load(line, x), load(line, x + WIDTH)
@@ -35,7 +35,7 @@ def wake(state: State, work: Scratch, tuning: Tuning) -> None:
             store(squares, (top // 2 + 1) * pitch + 1 + x // 2, sums, (columns + 1 - x) // 2)
     for i in range(work.tiles.shape[0]):
         for x in range(0, pitch, WIDTH):
-            most = lanes.spread(0)
+            most = lanes.broadcast(0)
             for y in range(SIDE * i, SIDE * i + SIDE + 2):
                 most = larger(most, load(squares, y * pitch + x))
             store(line, x, most, WIDTH)

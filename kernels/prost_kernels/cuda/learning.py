@@ -49,7 +49,7 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
         r, recent, counters, verdict, opened, active, t
     )
     tl.store(s.free + cell, per_cell.next_free(guard, tl.load(work.shadow + cell), opened), due)
-    tl.store(s.belief + cell, probability, due)
+    tl.store(s.probability + cell, probability, due)
     tl.store(s.held + cell, held, due)
     tl.store(s.still + cell, still, due)
     tl.store(s.confirmed + cell, confirmed, due)

@@ -36,9 +36,9 @@ def _wake(work: Scratch, CHUNK: tl.constexpr) -> None:
         r = per_cell.difference(
             load3(work.frame + cell, n.cells), load3(s.background + cell, n.cells)
         )
-        trace, belief = load_trace(s.covariance + cell, n.cells), tl.load(s.belief + cell)
+        trace, probability = load_trace(s.covariance + cell, n.cells), tl.load(s.probability + cell)
         inside = (y >= 0) & (y < n.rows) & (x >= 0) & (x < n.columns) & (square < side * side)
-        total += tl.where(inside, per_cell.activity(r, trace, belief, t), 0.0)
+        total += tl.where(inside, per_cell.activity(r, trace, probability, t), 0.0)
     tl.store(work.tiles + tile, (tl.max(total, 1) > 1.0).to(tl.float32), exists)
 
 
@@ -68,7 +68,7 @@ def describe(work: Scratch, CHUNK: tl.constexpr) -> None:
     r, recent = per_cell.difference(f, b), load3(s.recent + cell, n.cells)
     distance, unrest = per_cell.distance(r, c, t), tl.load(s.unrest + cell)
     tl.store(work.distance + cell, distance, live)
-    verdicts = tl.load(s.belief + cell), tl.load(s.confirmed + cell), tl.load(s.held + cell)
+    verdicts = tl.load(s.probability + cell), tl.load(s.confirmed + cell), tl.load(s.held + cell)
     gain = per_cell.brightness(f, t) / per_cell.brightness(b, t)
     planes = (per_cell.surprise(distance),)  # type: tl.tuple
     planes += per_cell.texture_inputs(seen, expected, both, gain, t)

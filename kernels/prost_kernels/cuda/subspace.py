@@ -39,10 +39,11 @@ def survey(work: Scratch, CHUNK: tl.constexpr) -> None:
     tl.store(s.free + cell, 0.0, hint != 0)  # a thread that repeats a cell stores the same
     sampled, field = inside & (y % k.FIELD_ROWS == 0), tl.load(s.field + cell)
     free = tl.load(s.free + cell, sampled & (hint == 0), 0.0)
+    unseen = hint >= records.Hint.UNSEEN.value
     frame = ()  # type: tl.tuple
     for channel in tl.static_range(3):
         at = channel * n.cells + cell
-        tl.store(work.frame + at, tl.load(s.background + at, hint < 0), hint < 0)
+        tl.store(work.frame + at, tl.load(s.background + at, unseen), unseen)
         frame += (tl.load(work.frame + at, hint == 0, 0.0),)
     mean = load3(s.mean + cell, n.cells)
     weight, pull = per_cell.field_terms(frame, mean, load4(light, (0, 1, 2, 3)), field, free, t)
@@ -105,7 +106,7 @@ def _turn(
 def fit(work: Scratch, CHUNK: tl.constexpr, DEPTH: tl.constexpr) -> None:
     """One program fits the field's nodes, and then the coordinates on the sample."""
     s, _ends, n, t = unpack(work)
-    count, unknowns = n.samples, n.rank + k.LIGHT * t.fit_light.to(tl.int32)
+    count, unknowns = n.samples, n.rank + k.ILLUMINATION * t.fit_light.to(tl.int32)
     weights, design = work.sample + count, work.sample + 2 * count
     if t.fit_light > 0:
         _relax(work.nodes, n.node_rows, n.node_columns, CHUNK)

@@ -14,7 +14,7 @@ LIKENESS = 1  # the place of twice the likeness among the inputs
 
 def active_cells(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
     """1 in each tile that has an active square of 2x2 cells, or borders on one; else 0."""
-    activity = cell.activity(frame - state.background, trace(state), state.belief, tuning)
+    activity = cell.activity(frame - state.background, trace(state), state.probability, tuning)
     rows, columns = activity.shape
     whole = functional.pad(activity[None], (0, -columns % TILE, 0, -rows % TILE))
     squares = functional.avg_pool2d(whole, 2, divisor_override=1)
@@ -24,7 +24,7 @@ def active_cells(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
 
 def describe(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
     """Products and ratios that so small a network could not learn."""
-    residual, verdicts = frame - state.background, (state.belief, state.confirmed, state.held)
+    residual, verdicts = frame - state.background, (state.probability, state.confirmed, state.held)
     seen, expected = _gradients(frame), _gradients(state.background)
     sums = (seen * seen).sum(0), (expected * expected).sum(0), (seen * expected).sum(0)
     gain = cell.brightness(frame, tuning) / cell.brightness(state.background, tuning)

@@ -6,7 +6,7 @@ from torch import Tensor
 from prost.backends.interface import State, Tuning
 from prost.backends.reference.describe import trace
 from prost.backends.reference.formulas import cell
-from prost_kernels.constants import LIGHT
+from prost_kernels.constants import ILLUMINATION
 from prost_kernels.network import Output
 
 PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # the planes of the covariance
@@ -30,10 +30,10 @@ def learn(
     unrest = cell.next_unrest(r, s.recent, s.unrest, held, guard, opened, t)
     distance = active * cell.distance(r, s.covariance, t)  # a quiet tile has no outliers
     rates = cell.rates(r, distance, trace(s), unrest, held, guard, opened, taken, t)
-    gain = (1 + s.field) * (1 + s.coordinates[-LIGHT:-1, None, None])
+    gain = (1 + s.field) * (1 + s.coordinates[-ILLUMINATION:-1, None, None])
     new = {
         "free": cell.next_free(guard, outputs[Output.SHADOW], opened),
-        "belief": probability,
+        "probability": probability,
         "recent": torch.stack(cell.next_recent(r, s.recent)),
         "held": held,
         "still": still,

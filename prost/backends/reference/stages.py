@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from prost.backends.interface import PER_CELL, Array, Grid, Levels, Stages, State, Tuning, Views
+from prost.backends.interface import Array, Grid, Levels, Mirrored, Stages, State, Tuning
 from prost.backends.reference import geometry, learning, tracker
 from prost.backends.reference.describe import LIKENESS, active_cells, describe
 from prost.backends.reference.formulas import cell
@@ -13,7 +13,7 @@ from prost.backends.reference.network import doubled, network, object_logits
 from prost.errors import BackendError
 from prost_kernels import constants as k
 from prost_kernels.network import Output
-from prost_kernels.records import REPORT_ROWS, Report
+from prost_kernels.records import PER_CELL, REPORT_ROWS, Hint, Report
 
 
 class TorchBackend:
@@ -28,7 +28,7 @@ class TorchBackend:
             cause = (str(error) or type(error).__name__).splitlines()[0][:200]
             raise BackendError(f"PyTorch cannot use the device {device!r}: {cause}") from error
 
-    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Views) -> "TorchStages":
+    def stages(self, grid: Grid, rank: int, runs: np.ndarray, views: Mirrored) -> "TorchStages":
         return TorchStages(grid, runs, views, self)
 
     def upload(self, values: np.ndarray) -> Tensor:
@@ -39,7 +39,9 @@ class TorchBackend:
 
 
 class TorchStages(Stages):
-    def __init__(self, grid: Grid, runs: np.ndarray, views: Views, backend: TorchBackend) -> None:
+    def __init__(
+        self, grid: Grid, runs: np.ndarray, views: Mirrored, backend: TorchBackend
+    ) -> None:
         self._grid, self._backend = grid, backend
         self._sampled = backend.upload((runs[:, None] + np.arange(min(k.RUN, grid.cells))).ravel())
         self._views = [list(map(backend.upload, weights)) for weights in views]
@@ -67,7 +69,7 @@ class TorchStages(Stages):
             hinted = self._backend.upload(hints).view_as(s.free)
             self._open = (hinted == 0).float()
             s.free.mul_(self._open)
-            self._frame = torch.where(hinted < 0, s.background, self._frame)
+            self._frame = torch.where(hinted >= Hint.UNSEEN, s.background, self._frame)
         if tuning.fit_light:
             tracker.fit_field(self._frame, s, tuning)
         tracker.track(self.frame, state, tuning, self._sampled)

@@ -21,7 +21,7 @@ def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
         sampled = plane[None, :: k.FIELD_ROWS]
         return functional.avg_pool2d(sampled, size, ceil_mode=True, divisor_override=1)
 
-    light = state.coordinates[-k.LIGHT :]
+    light = state.coordinates[-k.ILLUMINATION :]
     terms = cell.field_terms(frame, state.mean, light, state.field, state.free, tuning)
     weight, pull = map(block_sums, terms)
     nodes = block_sums(state.field) / block_sums(torch.ones_like(state.field))
