@@ -65,16 +65,23 @@ _PLAIN = Extras()
 
 
 class Segmenter:
-    """A subtractor, prost's or OpenCV's, as the stage that turns frames into results."""
+    """A subtractor, prost's or OpenCV's, as the stage that turns frames into results.
 
-    def __init__(self, subtractor: Subtractor, *, frozen: bool = False) -> None:
+    In a ``time_lapse``, each frame counts as a second, or the model would take in objects at once.
+    """
+
+    def __init__(
+        self, subtractor: Subtractor, *, frozen: bool = False, time_lapse: bool = False
+    ) -> None:
+        self._time_lapse = time_lapse
         self._subtractor, self.frozen = subtractor, frozen
 
     def segment(self, frame: Frame, extras: Extras) -> Result:
         model, rate = self._subtractor, self._learning_rate()
         more: dict[str, Any] = {}
         if isinstance(model, BackgroundSubtractor):
-            mask = model.apply(frame.image, learningRate=rate, time=frame.time)
+            time = frame.index if self._time_lapse else frame.time
+            mask = model.apply(frame.image, learningRate=rate, time=time)
             more["scene_change"] = model.scene_changed
             if extras.probability:
                 more["probability"] = model.probability()

@@ -23,6 +23,8 @@ from prost.video.frames import Result, Sink
 from prost.video.inputs import CDNET_FRAMES
 from prost.video.sinks import MaskSink, VideoSink
 from prost.video.source import STANDARD_INPUT, FileSource
+from prost.video.time_of_day import TimeOfDay
+from prost.video.timeline import MAX_GAP_SECONDS
 
 SUMMARY, PLATE = "summary.json", "plate.png"
 _VIDEOS = ("overlay", "foreground", "background")
@@ -61,7 +63,11 @@ def tracking_record(stage: TrackingStage | None) -> dict[str, Any]:
 
 
 def picture_sinks(
-    kinds: Collection[str], folder: Path, frame_rate: float, pixel_aspect: float
+    kinds: Collection[str],
+    folder: Path,
+    frame_rate: float,
+    pixel_aspect: float,
+    longest_pause: float = MAX_GAP_SECONDS,
 ) -> list[Sink]:
     """A sink for each of ``masks``, ``probability``, ``plate`` and the videos in ``kinds``."""
     sinks: list[Sink] = [MaskSink(folder / "masks")] if "masks" in kinds else []
@@ -70,7 +76,13 @@ def picture_sinks(
     if "plate" in kinds:
         sinks.append(PlateSink(folder / PLATE))
     return sinks + [
-        VideoSink(folder / f"{kind}.mp4", frame_rate, _painter(kind), pixel_aspect=pixel_aspect)
+        VideoSink(
+            folder / f"{kind}.mp4",
+            frame_rate,
+            _painter(kind),
+            pixel_aspect=pixel_aspect,
+            longest_pause=longest_pause,
+        )
         for kind in _VIDEOS
         if kind in kinds
     ]
@@ -130,6 +142,7 @@ class Summary:
         self.error: str | None = None
         self._source, self._subtractor = source, subtractor
         self.tracking: TrackingStage | None = None
+        self.time_of_day: TimeOfDay | None = None
         self._log = ModelLog()
         self._first: tuple[int, float] | None = None  # index and time
         self._next_index, self._end = 0, 0.0
@@ -189,4 +202,6 @@ class Summary:
             "scan": source.scanning and source.scanning._asdict() | {"frames": self.stats.frames},
             **tracking_record(self.tracking),
             **self._log.record(),
+            "recorded": self.time_of_day and self.time_of_day.record(),
+            "pixel_aspect": source.pixel_aspect,
         }

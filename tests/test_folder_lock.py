@@ -75,7 +75,15 @@ def test_windows_locks_a_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "command",
-    ["decompose a.npy", "forecast a.csv", "evaluate set --masks set"],
+    [
+        "decompose a.npy",
+        "forecast a.csv",
+        "evaluate set --masks set",
+        "demo",
+        "live a.mp4",
+        "segment a.mp4",
+        "segment a.mp4 b.mp4",
+    ],
 )
 def test_every_command_is_refused_before_it_touches_anything(command, tmp_path, monkeypatch):
     from tests.video.clips import write_video

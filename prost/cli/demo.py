@@ -13,6 +13,7 @@ from prost.cli.options import (
     overwrite_option,
 )
 from prost.cli.terminal import progress_bar, say, stop_on_signal
+from prost.folder_lock import FolderLock
 from prost.output_folder import claim_folder
 from prost.safe_files import write_json
 
@@ -37,6 +38,7 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
 
     subtractor = model.subtractor()
     folder = output or _default_folder(overwrite)
+    click.get_current_context().with_resource(FolderLock(folder))
     claim_folder(folder, (SUMMARY, VIDEO, PICTURE, INPUT), overwrite=overwrite)
     subtractor.warm_up()
 

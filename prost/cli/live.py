@@ -16,8 +16,10 @@ from prost.cli.help import GroupedCommand
 from prost.cli.options import (
     ModelOptions,
     Number,
+    PartOptions,
     model_options,
     overwrite_option,
+    part_options,
 )
 from prost.cli.scene_options import SceneOptions, scene_options, write_option
 from prost.cli.terminal import say, stop_on_signal
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
     from prost.video.realtime import LiveSource
 
 _GROUPS = {
-    "Source": "--size --fps --timeout --ca-file --insecure --duration",
+    "Source": "--size --fps --timeout --ca-file --insecure --duration --stream --channel --slice",
     "What counts as motion": "--roi --exclude --min-size --min-length --max-gap --max-still "
     "--any-motion",
     "Files": "--output --clips --copy --lead-in --events --boxes --tracks --mot --activity "
@@ -145,6 +147,7 @@ def _size(ctx: click.Context, param: click.Parameter, text: str | None) -> tuple
     metavar="SECONDS",
     help="Time between saves of the model.",
 )
+@part_options
 @model_options
 @unattended_options
 def live(
@@ -164,6 +167,7 @@ def live(
     port: int | None,
     token: str | None,
     save_interval: float,
+    parts: PartOptions,
     scene: SceneOptions,
     model: ModelOptions,
     unattended: UnattendedOptions,
@@ -182,8 +186,8 @@ def live(
         stop = stack.enter_context(stop_on_signal())
 
         from prost.events.roi import Roi
-        from prost.live.fitting import result_shape
-        from prost.live.folder import MODEL, taking
+        from prost.live.fitting import result_aspect, result_shape
+        from prost.live.folder import MODEL, LiveFolder
         from prost.live.plan import Plan
         from prost.live.regions import Regions
         from prost.live.retention import Retention
@@ -192,9 +196,11 @@ def live(
         from prost.tracking.observer import warm_up as warm_up_tracking
         from prost.video.live_inputs import is_camera, open_live
         from prost.video.realtime import Playback
+        from prost.video.source import Reading
 
         camera, resume = unattended.camera(source, folder), unattended.resume
         receivers = unattended.receivers(camera, folder)
+        lock = stack.enter_context(LiveFolder(folder)) if folder else None
         scene.check_save_model(overwrite=overwrite or resume)
         resumed = resumed_model(model, scene, folder / MODEL) if folder and resume else None
         subtractor = resumed or model.subtractor(scene.load_model)
@@ -214,6 +220,7 @@ def live(
             insecure=insecure,
             packets=scene.recording.clips,
             copy=scene.recording.copy,
+            parts=Reading(**parts._asdict()),
         )
         stack.callback(frames.close)
         files = [frames.file.path] if isinstance(frames, Playback) else []
@@ -226,6 +233,7 @@ def live(
         plan = Plan(
             shape=shape,
             folder=folder,
+            lock=lock,
             recording=scene.recording,
             camera=camera,
             regions=Regions(Roi(scene.roi, scene.exclude), shape),
@@ -240,11 +248,11 @@ def live(
         )
         subtractor.warm_up()
         sinks = []
-        if folder is not None:
+        if lock is not None:
             inputs = [*files, *scene.inputs()]
-            taken = taking(folder, resume=resume, overwrite=overwrite, inputs=inputs)
-            plan = dataclasses.replace(plan, earlier=stack.enter_context(taken))
-            sinks = picture_sinks(kinds, folder, frames.frame_rate, frames.pixel_aspect)
+            earlier = lock.take(resume=resume, overwrite=overwrite, inputs=inputs)
+            plan = dataclasses.replace(plan, earlier=earlier)
+            sinks = picture_sinks(kinds, lock.path, frames.frame_rate, result_aspect(frames, shape))
         session = Session(frames, subtractor, plan)
         say(f"Watching {frames.name} at {shape[1]}x{shape[0]}. Stop with Ctrl-C.")
         if plan.earlier.origin is not None:

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,24 +16,29 @@ import click
 from prost.cli.help import GroupedCommand
 from prost.cli.options import (
     ModelOptions,
+    PartOptions,
     WorkerOptions,
     fps_option,
     look_ahead_option,
     model_options,
     output_option,
     overwrite_option,
+    part_options,
+    recorded_at_option,
+    timezone_option,
     worker_options,
 )
 from prost.cli.scene_options import SceneOptions, scene_options, write_option
 from prost.cli.terminal import interrupt_on_termination, progress_bar, say, stop_on_signal
 from prost.errors import InputError, OutputError
+from prost.folder_lock import FolderLock
 
 if TYPE_CHECKING:
     from prost.recordings.batch import Batch, Outcome
     from prost.recordings.job import Advance, Observer
 
 _GROUPS = {
-    "Input": "--join --start --end --fps",
+    "Input": "--join --start --end --fps --recorded-at --timezone --stream --channel --slice",
     "Output": "--output --write --overwrite --boxes --tracks --mot --events --clips --copy "
     "--activity",
     "What counts": "--roi --exclude --any-motion --min-size --min-length --max-gap --max-still "
@@ -66,6 +72,9 @@ def _time(ctx: click.Context, param: click.Parameter, text: str | None) -> float
 @click.option("--start", callback=_time, metavar="TIME", help="Begin here: seconds or HH:MM:SS.")
 @click.option("--end", callback=_time, metavar="TIME", help="Stop here.")
 @fps_option
+@recorded_at_option
+@timezone_option
+@part_options
 @look_ahead_option("30")
 @worker_options
 @model_options
@@ -79,6 +88,9 @@ def segment(
     start: float | None,
     end: float | None,
     fps: float | None,
+    recorded_at: datetime | None,
+    zone: tzinfo | None,
+    parts: PartOptions,
     look_ahead: float | None,
     workers: WorkerOptions,
     model: ModelOptions,
@@ -96,6 +108,9 @@ def segment(
             "--join makes one recording, which runs here: leave out --scheduler."
         )
     paths = _find(inputs, join=join, workers=workers)
+    if recorded_at is not None and len(paths) > 1 and not join:
+        raise click.UsageError("--recorded-at is the time of one recording. Give one, or --join.")
+    click.get_current_context().with_resource(FolderLock(output))
     own_model = workers.resume and _was_saved_by_run_in(output, scene.save_model)
     _check_save_model(scene, paths, join=join, overwrite=overwrite or own_model)
     is_batch = not join and (len(inputs) > 1 or paths != list(inputs))
@@ -115,6 +130,9 @@ def segment(
         look_ahead=look_ahead,
         start=start or 0.0,
         end=end or math.inf,
+        recorded_at=recorded_at,
+        zone=zone,
+        parts=parts._asdict(),
         join=join,
         overwrite=overwrite,
         resume=workers.resume,
@@ -231,7 +249,8 @@ def _run_here(batch: "Batch") -> None:
             if observer.stop.is_set():
                 break
             try:
-                outcome = Outcome(batch.job_for(position).run([path], folder, observer))
+                with FolderLock(folder):
+                    outcome = Outcome(batch.job_for(position).run([path], folder, observer))
             except (InputError, OutputError) as error:
                 outcome = Outcome(error=str(error))
             _take(batch, position, outcome)
@@ -278,6 +297,8 @@ def _report(summary: dict[str, Any], folder: Path) -> None:
         text += f" Saved the model as {saved}."
     if "events" in summary["written"]:
         text += f" {_counted(summary['events'], 'event')}: {folder / 'events.html'}"
+    if recorded := summary.get("recorded"):
+        text += f"\n{recorded['message']}"
     if ignored := (summary.get("ignored") or {}).get("message"):
         text += f"\n{ignored}"
     say(opening.get(summary["status"], "") + text)

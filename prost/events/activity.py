@@ -4,6 +4,7 @@ import math
 from datetime import datetime, timedelta
 
 from prost.events.lines import LineFile
+from prost.video.time_of_day import TimeOfDay
 
 ACTIVITY_COLUMNS = ("time", "activity", "objects")
 _LONGEST_GAP = 100_000  # empty rows; a wild timestamp must not fill the disk
@@ -13,9 +14,15 @@ _ROUNDING = 1e-6  # intervals
 class ActivityTable:
     """One row an interval, with means over time. An interval without frames has empty cells."""
 
-    def __init__(self, file: LineFile, interval: float, after: datetime | None = None) -> None:
+    def __init__(
+        self,
+        file: LineFile,
+        interval: float,
+        after: datetime | None = None,
+        time_of_day: TimeOfDay | None = None,
+    ) -> None:
         """``after`` is the date of the last row that is already in the file."""
-        self._after = after
+        self._after, self._time_of_day = after, time_of_day
         self.origin: datetime | None = None  # if set, rows have dates in place of seconds
         self._file = file
         self._interval = interval
@@ -60,4 +67,5 @@ class ActivityTable:
         means = [f"{total / self._weight:.4f}" if self._weight else "" for total in sums]
         self._row += 1
         self._weight = self._percent = self._objects = 0.0
-        self._file.write_rows((time, *means))
+        dates = self._time_of_day.moment(seconds).values() if self._time_of_day else ()
+        self._file.write_rows((time, *means, *dates))

@@ -34,6 +34,7 @@ class Footage:
     # Events name their file as it was given, which may have been in another working directory.
     paths: Mapping[str, str] = field(default_factory=dict)
     ignored: str = ""  # says what has been set aside
+    recorded: str = ""  # says when it began, and how that is known
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
@@ -45,11 +46,12 @@ class Footage:
             folder,
             summary["start"],
             summary["end"],
-            summary["width"] / summary["height"],
+            summary["width"] * summary.get("pixel_aspect", 1) / summary["height"],
             [file["start"] for file in files[1:]],
             [*summary["warnings"], *stopped, *filter(None, [summary["error"]])],
             {file["file"]: file["path"] for file in files if file.get("path")},
             (summary.get("ignored") or {}).get("message", ""),
+            (summary.get("recorded") or {}).get("message", ""),
         )
 
     def place(self, time: float) -> str:

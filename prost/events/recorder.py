@@ -23,6 +23,7 @@ from prost.events.tables import BOX_COLUMNS, TRACK_COLUMNS, TrackSummary, write_
 from prost.objects import Event, TrackedObject
 from prost.tracking.identities import FrameObjects
 from prost.video.frames import Result
+from prost.video.time_of_day import MOMENT_COLUMNS, SPAN_COLUMNS, TimeOfDay
 
 Record = dict[str, Any]
 
@@ -73,7 +74,9 @@ class SceneRecorder:
         pixel_aspect: float = 1,
         live: Live | None = None,
         locate: Callable[[float], tuple[Path, float]] | None = None,
+        time_of_day: TimeOfDay | None = None,
     ) -> None:
+        self._time_of_day = time_of_day
         self._store, self._live, self._locate = store, live, locate
         self._pixel_aspect = pixel_aspect
         self._lock = threading.Condition()
@@ -87,6 +90,7 @@ class SceneRecorder:
         self._clipped = 0  # the number of the last event whose clip was begun
         self._activity: ActivityTable | None = None
         self._columns = event_columns(recording, dated=bool(live), located=bool(locate))
+        self._columns += SPAN_COLUMNS if time_of_day else ()
         with ExitStack() as self._closing:
             if store is not None:
                 self._open(store, recording, frame_rate)
@@ -151,13 +155,14 @@ class SceneRecorder:
             self._closing.callback(self._files[name].close)
             return self._files[name]
 
+        span, moment = (SPAN_COLUMNS, MOMENT_COLUMNS) if self._time_of_day else ((), ())
         if recording.boxes:
             file("boxes.jsonl")
-            file("boxes.csv", BOX_COLUMNS)
+            file("boxes.csv", BOX_COLUMNS + moment)
         if recording.mot:
             file("mot.txt")
         if recording.tracks or recording.boxes or (recording.events and self._live is None):
-            file("tracks.csv", TRACK_COLUMNS)
+            file("tracks.csv", TRACK_COLUMNS + span)
         if recording.events:
             file("events.jsonl")
             file("events.csv", self._columns)
@@ -171,9 +176,11 @@ class SceneRecorder:
                 )
             )
         if recording.activity:
-            table = file("activity.csv", ACTIVITY_COLUMNS)
+            table = file("activity.csv", ACTIVITY_COLUMNS + moment)
             after = self._live.last_activity if self._live else None
-            self._activity = ActivityTable(table, recording.activity_interval, after)
+            self._activity = ActivityTable(
+                table, recording.activity_interval, after, self._time_of_day
+            )
             self._closing.callback(self._activity.close)
 
     def _release(self, before: float) -> None:
@@ -189,13 +196,20 @@ class SceneRecorder:
 
     def _write_frame(self, frame: FrameObjects, objects: Sequence[TrackedObject]) -> None:
         if "boxes.csv" in self._files:
-            write_boxes(self._files["boxes.jsonl"], self._files["boxes.csv"], frame, objects)
+            dates = self._time_of_day.moment(frame.time) if self._time_of_day else {}
+            write_boxes(self._files["boxes.jsonl"], self._files["boxes.csv"], frame, objects, dates)
         if "mot.txt" in self._files:
             write_mot(self._files["mot.txt"], frame, objects)
 
     def _write_tracks(self, tracks: Iterable[TrackSummary]) -> None:
         if tracks and "tracks.csv" in self._files:
-            self._files["tracks.csv"].write_rows(*(track.record().values() for track in tracks))
+            rows = (self._dated(track.record()).values() for track in tracks)
+            self._files["tracks.csv"].write_rows(*rows)
+
+    def _dated(self, record: Record) -> Record:
+        if self._time_of_day is None:
+            return record
+        return record | self._time_of_day.span(record["start"], record["end"])
 
     def _follow_events(self, result: Result, scene: SceneState) -> None:
         ends = {event.number: event for event in result.events if event.kind == "end"}
@@ -267,7 +281,7 @@ class SceneRecorder:
         if self._locate is not None:
             path, time = self._locate(event.start)
             record["file"], record["file_time"] = str(path), round(time, 6)
-        return record
+        return self._dated(record)
 
 
 def _name(event: Event) -> str:

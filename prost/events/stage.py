@@ -160,7 +160,7 @@ class TrackingStage:
         least = options.min_size.pixels(size[0] * size[1])
         frame = FrameObjects(result.index, result.time, result.duration, least)
         moving, shown = self._take_objects(frame, _scaled(seen, result.mask.shape, size))
-        undecided = self._forget_beyond_horizon(result.time)
+        undecided = self._forget_before(result.time - HORIZON * _slowness(frame))
 
         events: tuple[Event, ...] = ()
         if options.any_motion and changes.unsettled:
@@ -188,7 +188,7 @@ class TrackingStage:
         """List those within the region. Returns what makes an event, and where that is now."""
         options, moving, shown = self._options, [], []
         required = 0 if options.small_things else frame.least_area
-        still_since = frame.time - (options.max_still or math.inf)
+        still_since = frame.time - (options.max_still or math.inf) * _slowness(frame)
         enough = max(frame.least_area, 1e-9)
         for row in rows:
             # A few pixels over the region's edge are not enough.
@@ -237,18 +237,23 @@ class TrackingStage:
         else:
             summary.add(frame, seen)
 
-    def _forget_beyond_horizon(self, time: float) -> float:
+    def _forget_before(self, time: float) -> float:
         """Returns the time of the earliest frame in which a track still waits for its number."""
         earliest = math.inf
         for key, identity in list(self._undecided.items()):
             waiting = identity.waiting
-            while waiting and waiting[0][0].time < time - HORIZON:
+            while waiting and waiting[0][0].time < time:
                 waiting.popleft()
             if waiting:
                 earliest = min(earliest, waiting[0][0].time)
             else:
                 del self._undecided[key]
         return earliest
+
+
+def _slowness(frame: FrameObjects) -> float:
+    """In a time-lapse, a wait of so many seconds is one of so many frames."""
+    return max(frame.duration, 1)
 
 
 def _scaled(seen: Observation, shape: tuple[int, ...], size: tuple[int, ...]) -> list[list[float]]:

@@ -1,7 +1,7 @@
 """The files of boxes and of tracks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from prost.events.lines import LineFile
 from prost.objects import TrackedObject
@@ -18,7 +18,11 @@ TRACK_COLUMNS = (
 
 
 def write_boxes(
-    jsonl: LineFile, csv: LineFile, frame: FrameObjects, objects: Sequence[TrackedObject]
+    jsonl: LineFile,
+    csv: LineFile,
+    frame: FrameObjects,
+    objects: Sequence[TrackedObject],
+    dates: Mapping[str, str],
 ) -> None:
     number, time = frame.index + 1, round(frame.time, 6)
     rows = [
@@ -26,8 +30,8 @@ def write_boxes(
         for box, (x, y), area, confidence, track in objects
     ]
     boxes = [dict(zip(BOX_COLUMNS[2:], row, strict=True)) for row in rows]
-    jsonl.write_json({"frame": number, "time": time, "boxes": boxes})
-    csv.write_rows(*((number, time, *row) for row in rows))
+    jsonl.write_json({"frame": number, "time": time, "boxes": boxes, **dates})
+    csv.write_rows(*((number, time, *row, *dates.values()) for row in rows))
 
 
 def write_mot(file: LineFile, frame: FrameObjects, objects: Sequence[TrackedObject]) -> None:

@@ -12,7 +12,7 @@ from prost.errors import SettingsError
 from prost.events.stage import HELD_BYTES, TrackingStage
 from prost.library.arguments import RegionLike, Regions, number, tracking_options
 from prost.library.sources import open_any
-from prost.pipeline import Extras, process
+from prost.pipeline import Extras, Segmenter, process
 from prost.subtractor import BackgroundSubtractor
 from prost.video.frames import Result
 from prost.video.source import Reading
@@ -33,6 +33,9 @@ def segment(
     start: float | None = None,
     end: float | None = None,
     fps: float | None = None,
+    stream: int | None = None,
+    channel: int | str | None = None,
+    slice: int | None = None,
     roi: RegionLike = None,
     exclude: RegionLike = None,
     tracks: bool = False,
@@ -55,6 +58,8 @@ def segment(
     if source is _NO_SOURCE and (source := settings.pop("path", _NO_SOURCE)) is _NO_SOURCE:
         raise TypeError("segment() needs a source: a path, a stream's address, or frames.")
     reading = Reading(number("start", start or 0), math.inf if end is None else number("end", end))
+    channel = None if channel is None else str(channel)
+    reading = reading._replace(retime=True, stream=stream, channel=channel, slice=slice)
     if reading.end <= reading.start:
         raise SettingsError("end must be later than start.")
     options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
@@ -76,7 +81,7 @@ def segment(
             ahead.start(opened.reopen)
             masks = process(
                 opened.frames,
-                subtractor,
+                Segmenter(subtractor, time_lapse=opened.is_time_lapse),
                 read_ahead=opened.is_file,
                 roi=regions.mask,
                 extras=Extras(details=tracks),

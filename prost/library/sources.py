@@ -27,6 +27,7 @@ class Opened:
     is_file: bool = False
     shape: tuple[int, ...] | None = None  # if it is known before the first frame is taken
     warnings: list[str] = field(default_factory=list)
+    is_time_lapse: bool = False
 
 
 def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
@@ -36,7 +37,10 @@ def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
         path = os.fspath(source)
         file = open_source(path, fps, reading)
         reopen = None if path == "-" else lambda: open_source(path, fps, reading)
-        return Opened(file, file.close, reopen, True, file.frame_shape, file.warnings)
+        return Opened(
+            file, file.close, reopen, True, file.frame_shape, file.warnings, file.is_time_lapse
+        )
+    reading.refuse_parts("A list of frames")
     shape: tuple[int, ...] = getattr(source, "shape", ())
     if not isinstance(source, Iterable) or len(shape) == 2 or shape[2:] in ((1,), (3,), (4,)):
         raise InputError(
@@ -55,7 +59,7 @@ def _open_stream(address: str, fps: float | None, reading: Reading) -> Opened:
     from prost.video.live_inputs import open_live
 
     stop = threading.Event()
-    stream = open_live(address, stop, rate=fps)
+    stream = open_live(address, stop, rate=fps, parts=reading)
     # Not by the frames' times alone, because the stream may be down when the time is up.
     timer = threading.Timer(min(reading.end + 1, threading.TIMEOUT_MAX), stop.set)
     timer.daemon = True

@@ -12,6 +12,7 @@ from prost.live.model import SteeredModel
 from prost.video.frames import Frame
 from prost.video.packets import shifted
 from prost.video.realtime import LiveSource
+from prost.video.source import MAX_SIDE
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
@@ -22,6 +23,11 @@ def result_shape(
 ) -> tuple[int, ...]:
     """The shape of results: the source's, or ``size``, unless a loaded model has its own."""
     shape = source.frame_shape if size is None else (size[1], size[0], *source.frame_shape[2:])
+    if max(shape) > MAX_SIDE:
+        raise InputError(
+            f"{source.name}: its frames are {_describe(shape)}, and a side may have at most "
+            f"{MAX_SIDE} pixels. Set --size."
+        )
     if (learned := subtractor.frame_shape) is None:
         return shape
     if not _fits(learned, shape):
@@ -30,6 +36,13 @@ def result_shape(
             f"{_describe(shape)}. Leave out --load-model, or set --size."
         )
     return learned
+
+
+def result_aspect(source: LiveSource, shape: tuple[int, ...]) -> float:
+    """The pixel aspect at which results of that ``shape`` show what a player does."""
+    if source.pixel_aspect == 1:  # then other proportions are the user's wish
+        return 1.0
+    return source.pixel_aspect * source.frame_shape[1] / source.frame_shape[0] * shape[0] / shape[1]
 
 
 def fitted_frames(

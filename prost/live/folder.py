@@ -1,10 +1,12 @@
 """Taking an output folder for a live run, anew or to go on in it."""
 
-import logging
+import dataclasses
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 from prost.errors import OutputError
 from prost.folder_lock import FolderLock
@@ -24,26 +26,49 @@ def has_run(folder: Path) -> bool:
     return any(os.path.exists(folder / name) for name in (LOG, CHECKPOINT))  # noqa: PTH110
 
 
-@contextmanager
-def taking(
-    folder: Path, *, resume: bool, overwrite: bool, inputs: Sequence[Path]
-) -> Iterator[Progress]:
-    """Keep other runs out of ``folder`` meanwhile. Gives the point to go on from."""
-    with FolderLock(folder):
+class LiveFolder:
+    """Entering it keeps other runs out."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock = FolderLock(path)
+        self._renewing = threading.Lock()
+        self._is_new = False
+
+    def __enter__(self) -> Self:
+        self._lock.__enter__()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._lock.__exit__(*exception)
+
+    def take(self, *, resume: bool, overwrite: bool, inputs: Sequence[Path]) -> Progress:
+        """Returns the point to go on from."""
+        folder = self.path
         if resume and has_run(folder):
-            for warning in _mend_tables(folder):
-                logging.getLogger("prost").warning("%s", warning)
+            warnings = _mend_tables(folder)
             progress = Progress.read(folder)
             _tidy(folder)
-        else:
-            if has_run(folder) and not overwrite:
-                raise OutputError(
-                    f"{folder}: holds an earlier run. Go on with --resume, choose another folder, "
-                    "or replace it with --overwrite."
-                )
-            claim_folder(folder, LIVE_FILES, overwrite=overwrite, inputs=inputs)
-            progress = Progress()
-        yield progress
+            return dataclasses.replace(progress, warnings=warnings)
+        if has_run(folder) and not overwrite:
+            raise OutputError(
+                f"{folder}: holds an earlier run. Go on with --resume, choose another folder, "
+                "or replace it with --overwrite."
+            )
+        claim_folder(folder, LIVE_FILES, overwrite=overwrite, inputs=inputs)
+        return Progress()
+
+    def renew(self) -> bool:
+        """Make it again if it has been deleted, and say so. Raises if it is now another run's."""
+        with self._renewing:
+            self._is_new |= self._lock.renew()
+            if not self._is_new:
+                return False
+            if has_run(self.path) or results_in(self.path):
+                raise OutputError(f"{self.path}: now holds another run's results. Move it away.")
+            record_claim(self.path, LIVE_FILES)
+            self._is_new = False
+            return True
 
 
 def _tidy(folder: Path) -> None:

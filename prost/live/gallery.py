@@ -5,16 +5,15 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from prost.events.pictures import LONGEST_SIDE
+from prost.events.pictures import picture_size
 from prost.live.journal import KEPT
 from prost.video.draw import to_display
 
 
-def small_jpeg(frame: np.ndarray) -> bytes:
+def small_jpeg(frame: np.ndarray, pixel_aspect: float = 1) -> bytes:
     """At the size of an event's picture."""
-    scale = min(1, LONGEST_SIDE / max(frame.shape[:2]))
-    height, width = (max(1, round(side * scale)) for side in frame.shape[:2])
-    return cv2.imencode(".jpg", cv2.resize(to_display(frame), (width, height)))[1].tobytes()
+    small = cv2.resize(to_display(frame), picture_size(frame.shape, pixel_aspect))
+    return cv2.imencode(".jpg", small)[1].tobytes()
 
 
 class Gallery:

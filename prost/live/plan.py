@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prost.events.options import Recording
+from prost.live.folder import LiveFolder
 from prost.live.progress import Progress
 from prost.live.regions import Regions
 from prost.live.retention import Retention
@@ -22,6 +23,7 @@ class Plan:
     shape: tuple[int, ...]  # that frames are scaled to; see `result_shape`
     camera: str = "camera"  # its name, in records and for Home Assistant
     folder: Path | None = None
+    lock: LiveFolder | None = None  # with it, the run outlasts the folder's deletion
     recording: Recording = field(default_factory=Recording)
     regions: Regions | None = None
     frozen: bool = False

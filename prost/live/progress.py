@@ -32,6 +32,7 @@ class Progress:
     unfinished: Record | None = None  # the event whose end is not in the log
     unfinished_tracks: list[Record] = field(default_factory=list)  # rows that the table lacks
     log: list[Record] = field(default_factory=list)  # its last entries
+    warnings: list[str] = field(default_factory=list)  # of tables that were moved aside
 
     @classmethod
     def read(cls, folder: Path) -> Self:

@@ -51,7 +51,9 @@ class Regions:
         try:
             self._use(roi)
         except InputError:
-            raise SettingsError("That would leave nothing of the picture to watch.") from None
+            raise SettingsError(
+                "That would leave nothing of the picture to watch, or too little."
+            ) from None
         self.version += 1
 
     def describe(self) -> dict[str, Any]:

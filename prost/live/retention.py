@@ -20,6 +20,7 @@ _NAMES = {
     "pictures": re.compile(rf"event(?P<event>{_NUMBER})\.jpg"),
     "snapshots": re.compile(r"snapshot-[0-9]{8}-[0-9]{9}\.png"),
     "masks": re.compile(rf"bin{_NUMBER}\.png"),
+    "probability": re.compile(rf"bin{_NUMBER}\.png"),
 }
 
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from prost.events.recorder import Live, SceneRecorder
 from prost.events.roi import Roi
 from prost.events.stage import TrackingStage
 from prost.live.figures import Figures
-from prost.live.fitting import fitted_frames, later
+from prost.live.fitting import fitted_frames, later, result_aspect
 from prost.live.gallery import Gallery, small_jpeg
 from prost.live.journal import LOG, Journal, Record
 from prost.live.model import SteeredModel
@@ -44,6 +45,7 @@ class Session:
         self.plan = plan
         self.regions = plan.regions or Regions(Roi(()), plan.shape)
         self.model = SteeredModel(subtractor, frozen=plan.frozen)
+        self.pixel_aspect = result_aspect(source, plan.shape)
         self.gallery = Gallery(plan.folder)
         self.latest: Result | None = None
         self._stats = pipeline.RunStats()
@@ -52,7 +54,7 @@ class Session:
         self._journal.remember(plan.earlier.log)
         self._messenger = Messenger(plan.receivers, self._journal.add)
         self._journal.tell = self._messenger.tell
-        self._store = LiveStore(plan.folder, self._journal.add) if plan.folder else None
+        self._store = LiveStore(plan.folder, self._journal.add, plan.lock) if plan.folder else None
         self._journal.file = self._store.lines(LOG) if self._store else None
         self._tracking = TrackingStage(
             plan.recording, first_track=plan.earlier.tracks + 1, first_event=plan.earlier.events + 1
@@ -67,7 +69,7 @@ class Session:
             self._store,
             source.frame_rate,
             plan.recording,
-            pixel_aspect=source.pixel_aspect,
+            pixel_aspect=self.pixel_aspect,
             live=live,
         )
         self._first_time = plan.earlier.first_time()
@@ -77,6 +79,8 @@ class Session:
         self._error: Exception | None = None
         self._next_save = self._first_time + min(plan.save_interval, FIRST_SAVE_SECONDS)
         self._load_regions()
+        for warning in plan.earlier.warnings:
+            self._journal.say("resume_warning", warning)
 
     def run(
         self, sinks: Sequence[Sink] = (), extras: pipeline.Extras | None = None
@@ -119,8 +123,8 @@ class Session:
             self._error = error
         summary = self._summary(started)
         try:
-            if self.plan.folder is not None:
-                write_json(self.plan.folder / SUMMARY, summary)
+            if (folder := self._folder()) is not None:
+                write_json(folder / SUMMARY, summary)
         finally:
             if self._error is not None:  # the first error, also if the summary could not be written
                 raise self._error
@@ -150,7 +154,7 @@ class Session:
         message = "In force. Without -o they are not saved, so download them to keep them."
         if self.plan.folder is not None:
             try:
-                self.regions.save(self.plan.folder)
+                self.regions.save(self._folder() or self.plan.folder)
                 self._drawn_over = self._region_options()
                 message = f"In force, and saved in {self.plan.folder}."
             except OutputError as error:
@@ -174,12 +178,18 @@ class Session:
     def keep_snapshot(self, png: bytes) -> str:
         """Write it, if the run has a folder. Returns its name."""
         name = f"snapshot-{datetime.now(UTC):%Y%m%d-%H%M%S%f}"[:-3] + ".png"
-        if self.plan.folder is not None:
-            folder = self.plan.folder / "snapshots"
+        if (output := self._folder()) is not None:
+            folder = output / "snapshots"
             with writing(folder):
                 folder.mkdir(exist_ok=True)
             write_bytes(folder / name, png)
         return name
+
+    def _folder(self) -> Path | None:
+        """Raises if it has been deleted and cannot be had again."""
+        if self._store is not None and not self._store.holds_folder():
+            raise OutputError(f"{self.plan.folder}: it was deleted, and cannot be written again.")
+        return self.plan.folder
 
     def _backlog(self) -> int:
         """Frames that may wait for the recorder, which is busy for a while when a clip ends."""
@@ -211,7 +221,7 @@ class Session:
     def _take(self, result: Result) -> None:
         self._figures.add(self.source.origin + result.time - self._first_time)
         if self.latest is None and self.plan.receivers:
-            self._messenger.show(small_jpeg(result.frame))
+            self._messenger.show(small_jpeg(result.frame, self.pixel_aspect))
         self.latest = result
         self._log.add(result)
         if result.time >= self._next_save:
@@ -222,6 +232,7 @@ class Session:
         plan, store = self.plan, self._store
         if (spare := plan.spare_model) and store and self.model.subtractor.frame_shape:
             with store.trying("the model"):
+                self._folder()
                 self.model.save(lambda subtractor: subtractor.save(spare))
         if plan.save is None:
             return

@@ -11,6 +11,7 @@ from typing import Any
 from prost.errors import OutputError
 from prost.events.store import Store
 from prost.events.tables import TRACK_COLUMNS
+from prost.live.folder import LiveFolder
 from prost.live.tables import GrowingFile, last_records, last_rows
 from prost.video.frames import Result, Sink
 from prost.video.sinks import VideoSink
@@ -23,15 +24,23 @@ _ROOM = "clips and pictures"
 class LiveStore(Store):
     """``log`` gets ``write_failed`` and ``write_resumed``, once for each spell of trouble."""
 
-    def __init__(self, folder: Path, log: Callable[[str, dict[str, Any]], None]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        log: Callable[[str, dict[str, Any]], None],
+        lock: LiveFolder | None = None,
+    ) -> None:
         super().__init__(folder, follow=True)
+        self._folder_lock = lock
         self.files: dict[str, GrowingFile] = {}
         self.troubles: dict[str, str] = {}  # by what could not be written
         self._log = log
         self._lock = threading.Lock()
 
     def lines(self, name: str, columns: Sequence[str] | None = None) -> Any:
-        self.files[name] = GrowingFile(self.folder / name, columns, partial(self.report, name))
+        self.files[name] = GrowingFile(
+            self.folder / name, columns, partial(self.report, name), self._warn, self.holds_folder
+        )
         return self.files[name]
 
     def keep(self, name: str, data: bytes) -> bool:
@@ -46,7 +55,21 @@ class LiveStore(Store):
     def guard(self, sink: Sink) -> Sink:
         return _Pictures(sink, self)
 
+    def holds_folder(self) -> bool:
+        """Ask before any writing or deleting. A folder that has been deleted is made again."""
+        try:
+            renewed = self._folder_lock is not None and self._folder_lock.renew()
+        except OutputError as error:
+            self.report("the folder", error)
+            return False
+        self.report("the folder", None)
+        if renewed:
+            self._warn(f"{self.folder}: it was deleted or moved, and has been made again.")
+        return True
+
     def has_room(self) -> bool:
+        if not self.holds_folder():
+            return False
         try:
             total, _, free = shutil.disk_usage(self.folder)
         except OSError:
@@ -109,6 +132,9 @@ class LiveStore(Store):
             self._log("write_resumed", {"message": f"{self.folder}: writing {what} again."})
         else:
             self._log("write_failed", {"message": f"{error} Detection and messages go on."})
+
+    def _warn(self, message: str) -> None:
+        self._log("file_warning", {"message": message})
 
 
 class _Clips:

@@ -25,7 +25,7 @@ class GrowingFile:
 
     What the disk does not take waits in memory for ``flush``. ``report`` gets the outcome of each
     attempt. The file is opened anew each time, so it may be edited, moved or deleted meanwhile.
-    ``warn`` hears if it had to be moved aside. ``check_folder`` raises if it may not be written.
+    ``warn`` hears if it had to be moved aside. Lines wait unless ``may_write()``.
     """
 
     def __init__(
@@ -34,11 +34,11 @@ class GrowingFile:
         columns: Sequence[str] | None,
         report: Callable[[OutputError | None], None],
         warn: Callable[[str], object] = _logger.warning,
-        check_folder: Callable[[], object] = lambda: None,
+        may_write: Callable[[], bool] = lambda: True,
     ) -> None:
         self.path = path
         self.lost = 0  # lines
-        self._report, self._warn, self._check_folder = report, warn, check_folder
+        self._report, self._warn, self._may_write = report, warn, may_write
         self._held = bytearray()
         self._lock = threading.Lock()
         self._given = self._columns = list(columns or ())
@@ -56,11 +56,8 @@ class GrowingFile:
         self.write_rows([record.get(column) for column in self._given])
 
     def flush(self, *, even_if_empty: bool = False) -> None:
-        if not (self._held or even_if_empty):
-            return
-        try:
-            self._check_folder()  # outside the lock, as it may add to the log
-        except OutputError:
+        # Outside the lock, as asking may add to the log.
+        if not ((self._held or even_if_empty) and self._may_write()):
             return
         failure = None
         with self._lock:

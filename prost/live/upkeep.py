@@ -1,6 +1,7 @@
 """The chores of a long run, on a thread of their own, as each may wait for the disk."""
 
 import json
+import os
 import threading
 from collections.abc import Callable
 from time import monotonic
@@ -45,6 +46,8 @@ class Upkeep:
             self._chores()
 
     def _chores(self) -> None:
+        if not self._store.holds_folder():
+            return
         state = self._checkpoint()
         if self._retention and monotonic() >= self._next_sweep:
             self._sweep(state["events"])
@@ -52,7 +55,7 @@ class Upkeep:
         self._store.has_room()  # so that the warning comes, and goes, without an event
         # Nothing is written while nothing happens, which spares a memory card.
         news = state | {"frames": None, "seconds": None}
-        if news != self._saved:
+        if news != self._saved or not os.path.exists(self._store.folder / CHECKPOINT):  # noqa: PTH110
             with self._store.trying(CHECKPOINT):
                 write_text(self._store.folder / CHECKPOINT, json.dumps(state))
                 self._saved = news

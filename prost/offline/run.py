@@ -130,8 +130,7 @@ def decompose(
 def _open(path: Path, fps: float | None, reading: Reading) -> Footage | Matrix:
     if path.suffix.lower() != ".npy" or not path.is_file():
         return Footage(partial(open_source, path, fps, reading))
-    if (reading.stream, reading.channel, reading.slice) != (None, None, None):
-        raise InputError(f"{path}: an array has no streams, channels or slices to choose among.")
+    reading.refuse_parts("An array")
     values = map_array(path)
     if values.ndim == 2:
         return Matrix(path, values)

@@ -33,7 +33,7 @@ class Pictures:
         if (now := monotonic()) >= expires:
             result = self._latest()
             shrink = min(1, LONGEST_SIDE / max(result.mask.shape))
-            picture = self._draw(view, result, shrink)
+            picture = self._as_shown(self._draw(view, result, shrink))
             data = cv2.imencode(".jpg", picture, (cv2.IMWRITE_JPEG_QUALITY, 80))[1].tobytes()
             self._cache[view] = now + VIEWS[view], data
         return data
@@ -46,8 +46,14 @@ class Pictures:
         """All four views of one frame, two by two, as PNG."""
         result = self._latest()
         views = [self._draw(view, result, 1) for view in VIEWS]
-        sheet = np.vstack([np.hstack(views[:2]), np.hstack(views[2:])])
+        sheet = self._as_shown(np.vstack([np.hstack(views[:2]), np.hstack(views[2:])]))
         return cv2.imencode(".png", sheet)[1].tobytes()
+
+    def _as_shown(self, picture: np.ndarray) -> np.ndarray:
+        """With square pixels. A wild aspect must not fill the memory."""
+        if (aspect := min(self._session.pixel_aspect, 8)) == 1:
+            return picture
+        return cv2.resize(picture, (max(1, round(picture.shape[1] * aspect)), picture.shape[0]))
 
     def _latest(self) -> Result:
         assert self._session.latest is not None

@@ -5,7 +5,7 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,18 +16,21 @@ from prost.events.lines import LineFile
 from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import event_columns
+from prost.folder_lock import FolderLock
 from prost.output_folder import check_folder, claim_folder, is_claimed_with, permit
 from prost.recordings.folders import choose_folders, subfolders
 from prost.recordings.job import Job, Observer, read_summary
 from prost.run_files import FILES
 from prost.safe_files import PARTIAL_SUFFIX
 from prost.threads import limit_threads, thread_limit
+from prost.video.time_of_day import SPAN_COLUMNS
 
 INDEX_FILES = ("events.csv", "events.jsonl", PAGE)
 _INDEX_NAMES = (*INDEX_FILES, *(name + PARTIAL_SUFFIX for name in INDEX_FILES))
 _LINKS = ("clip", "picture")
 _PERMITS = ".prost-run-"
 _PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
+_LOCK_SECONDS = 10.0  # for the task of a run that was killed to notice, and to end
 
 
 @dataclass
@@ -63,8 +66,10 @@ class Task:
                     observer.stop.set()
 
         threading.Thread(target=watch, daemon=True).start()
+        is_output = self.folder == self.permit.parent  # which the command itself has locked
         try:
-            outcome.summary = self.job.run([self.path], self.folder, observer)
+            with nullcontext() if is_output else FolderLock(self.folder, _LOCK_SECONDS):
+                outcome.summary = self.job.run([self.path], self.folder, observer)
         except ProstError as error:
             outcome.error = str(error)
         finally:
@@ -171,6 +176,8 @@ class Batch:
         clips = self.job.scene.recording.clips or any("clip" in row for row in rows)
         recording = Recording(events=True, clips=clips)
         columns = [*event_columns(recording, dated=False, located=True), "folder"]
+        if any(footage.recorded for footage, _ in listed):
+            columns += SPAN_COLUMNS
         with (
             closing(LineFile(self.output / "events.csv", follow=False)) as table,
             closing(LineFile(self.output / "events.jsonl", follow=False)) as records,

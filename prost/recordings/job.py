@@ -7,9 +7,10 @@ import json
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,11 @@ from prost.video import open_source
 from prost.video.frames import Result
 from prost.video.joined import Joined
 from prost.video.source import MAX_PEEKED_BYTES, STANDARD_INPUT, FileSource, Reading
+from prost.video.time_of_day import TimeOfDay
 
 Advance = Callable[[int], object]
+
+_INPUT_OPTIONS = ("recorded_at", "timezone", "stream", "channel", "slice")
 
 
 @contextmanager
@@ -65,13 +69,19 @@ class Job:
     look_ahead: float | None = None
     start: float = 0.0
     end: float = math.inf
+    recorded_at: datetime | None = None
+    zone: tzinfo | None = None
+    parts: Mapping[str, Any] = field(default_factory=dict)  # the stream, channel and slice
     join: bool = False
     overwrite: bool = False
     resume: bool = False
     protected: Sequence[Path] = ()  # inputs, which results must not replace
 
     def run(self, paths: Sequence[Path], folder: Path, observer: Observer) -> dict[str, Any]:
-        """Segment the files of one recording, and return the summary. A kept one has ``kept``."""
+        """Segment the files of one recording, and return the summary. A kept one has ``kept``.
+
+        The caller holds the folder's lock.
+        """
         subtractor = self.make_subtractor()
         origin = Origin.of(paths, self._choices(subtractor))
         fingerprint = self._fingerprint(origin)
@@ -82,7 +92,15 @@ class Job:
                     _follow_move(kept, earlier, origin, folder)
                 return kept | {"kept": True}
         overwrite = self.may_overwrite(folder)
-        reading = Reading(self.start, self.end, self.scene.recording.clips, observer.stop)
+        reading = Reading(
+            self.start,
+            self.end,
+            self.scene.recording.clips,
+            observer.stop,
+            retime=True,
+            zone=self.zone,
+            **self.parts,
+        )
         with self._open(paths, reading) as source:
             # All that can refuse the job comes before earlier results are removed.
             self._check_fit(subtractor, source)
@@ -95,6 +113,9 @@ class Job:
                 claim_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
                 origin.write(folder)
                 summary = Summary(source, subtractor, LookAhead(subtractor, self.look_ahead))
+                summary.time_of_day = TimeOfDay.of(source, self.zone, self.recorded_at)
+                if summary.time_of_day is None and (self.zone or any(source.dates.values())):
+                    source.warn("its start has no time of day. Give one with --recorded-at.")
                 extra = self._options() | {"fingerprint": fingerprint}
                 try:
                     self._segment(paths, source, subtractor, roi, folder, summary, observer)
@@ -136,7 +157,9 @@ class Job:
         ahead, name = summary.ahead, source.path.name
         with observer.progress(ahead.frames_in(source), f"{name}, looking ahead") as advance:
             ahead.start(self._reopener(paths, source, ahead), lambda: advance(1), observer.stop)
-        sinks = picture_sinks(self.kinds, folder, source.frame_rate, source.pixel_aspect)
+        sinks = picture_sinks(
+            self.kinds, folder, source.frame_rate, source.pixel_aspect, source.longest_pause
+        )
         stage = None
         if (recording := self.scene.recording).names():
             summary.tracking = TrackingStage(recording, source.frame_shape)
@@ -151,6 +174,7 @@ class Job:
                     recording,
                     pixel_aspect=source.pixel_aspect,
                     locate=source.locate,
+                    time_of_day=summary.time_of_day,
                 )
             )
         with observer.progress(source.frames_in_span(), name) as advance:
@@ -160,9 +184,10 @@ class Job:
 
             pipeline.run(
                 source,
-                subtractor,
+                pipeline.Segmenter(
+                    subtractor, frozen=self.scene.freeze, time_lapse=source.is_time_lapse
+                ),
                 sinks,
-                freeze=self.scene.freeze,
                 roi=roi,
                 extras=extras_for(self.kinds),
                 stage=stage,
@@ -218,6 +243,9 @@ class Job:
             "join": self.join,
             "start": self.start,
             "end": self.end,
+            "recorded_at": self.recorded_at and self.recorded_at.isoformat(),
+            "timezone": self.zone and str(self.zone),
+            **self.parts,
             **dataclasses.asdict(subtractor.settings),
         }
         return dict(json.loads(json.dumps(choices)))  # as they are read back
@@ -227,6 +255,7 @@ class Job:
         model = self.scene.load_model and stamp_of([self.scene.load_model])
         # Without options that are newer than the first release, its results are kept too.
         usual = {"max_still": Recording.max_still, "brief_events": origin.options["brief_events"]}
+        usual |= dict.fromkeys(_INPUT_OPTIONS)
         options = {k: v for k, v in origin.options.items() if k not in usual or v != usual[k]}
         facts = [options, origin.stamp, model, __version__]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()

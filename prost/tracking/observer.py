@@ -20,6 +20,8 @@ from prost.video.frames import Evidence, Result
 _SPECK_SHARE, _SPECK_PIXELS = 1e-5, 4  # a blob that is less than either is noise
 _PATIENCE = 1.5  # seconds for which tracks wait beyond a stretch of masks that cannot be trusted
 _LONGEST_WAIT = 5.0
+_LONGEST_STEP = 1.0  # seconds that a frame of a time-lapse counts for in the motion model
+_LATE = 1.5  # times the last frame's duration
 
 
 class Observation(NamedTuple):
@@ -44,6 +46,7 @@ class Observer:
         self._eager = eager
         self._finder, self._describer, self._display = BlobFinder(), Describer(), Display()
         self._time: float | None = None
+        self._duration = np.inf  # of the last frame
         self._trusted = self._doubted = -np.inf  # when the mask last was
 
     def observe(self, result: Result) -> Observation:
@@ -52,7 +55,9 @@ class Observer:
         frame = frame if frame.dtype == np.uint8 else self._display(frame)
         image = frozen(frame.reshape(*mask.shape, -1)[..., :3])
         elapsed = max(result.duration if self._time is None else time - self._time, 1e-3)
-        self._time = time
+        if _LONGEST_STEP < elapsed < _LATE * self._duration:  # a time-lapse, and not a gap
+            elapsed = _LONGEST_STEP
+        self._time, self._duration = time, result.duration
 
         least = 1 if self._eager else max(_SPECK_SHARE * mask.size, _SPECK_PIXELS)
         blobs = self._finder.find(image, mask, least, region, probability, cell)

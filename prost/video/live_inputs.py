@@ -10,7 +10,7 @@ from prost.video.address import redact, scheme
 from prost.video.camera import ask_permission, read_camera
 from prost.video.inputs import open_source
 from prost.video.realtime import FeedError, LiveSource, Piped, Playback, Reconnecting
-from prost.video.source import Reading
+from prost.video.source import WHOLE, Reading
 from prost.video.streams import SCHEMES, Request, Trust, stream_feed
 from prost.video.streams.stdin import read_standard_input
 
@@ -26,12 +26,16 @@ def open_live(
     insecure: bool = False,
     packets: bool = False,
     copy: bool = False,
+    parts: Reading = WHOLE,
 ) -> LiveSource:
     """Open a source and wait for its first frame. Only cameras can be asked for a ``size``.
 
     With ``packets``, frames bring what clips need for sound, and with ``copy`` for copying.
+    ``parts`` names the stream, channel and slice of a file.
     """
     request = Request(timeout, rate, Trust(ca_file, insecure=insecure), packets, copy)
+    if text == "-" or is_camera(text) or scheme(text):
+        parts.refuse_parts("A live source")
     if text == "-":
         return Piped("standard input", partial(read_standard_input, request), stop, rate)
     if is_camera(text):
@@ -51,7 +55,7 @@ def open_live(
         raise InputError(
             f"{redact(text)}: no such file. The address of a stream starts with rtsp:// or http://."
         )
-    return Playback(open_source(text, rate, Reading(packets=packets)), stop, rate)
+    return Playback(open_source(text, rate, parts._replace(packets=packets)), stop, rate)
 
 
 def is_camera(text: str) -> bool:

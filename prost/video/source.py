@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import cv2
 import numpy as np
 
-from prost.errors import InputError
+from prost.errors import InputError, SettingsError
 from prost.video.dates import Recorded, from_name
 from prost.video.frames import Frame
 from prost.video.timeline import MAX_GAP_SECONDS
@@ -47,6 +47,10 @@ class Reading(NamedTuple):
 
     def is_early(self, time: float) -> bool:
         return time < self.start - _ROUNDING
+
+    def refuse_parts(self, what: str) -> None:
+        if (self.stream, self.channel, self.slice) != (None, None, None):
+            raise SettingsError(f"{what} has no streams, channels or slices to choose among.")
 
     def is_stopped(self) -> bool:
         return self.stop is not None and self.stop.is_set()
@@ -160,6 +164,11 @@ class FileSource:
     def _read(self) -> Generator[Frame, None, None]:
         """Grey or BGR frames, of any size and number type."""
         raise NotImplementedError
+
+    @property
+    def is_time_lapse(self) -> bool:
+        """Photographs or a stack, whose frames are too far apart for waits in seconds."""
+        return self.longest_pause < min(1 / self.frame_rate, MAX_GAP_SECONDS)
 
     def locate(self, time: float) -> tuple[Path, float]:
         """The file that shows this time, and the time within it."""

@@ -6,6 +6,9 @@ from typing import Any
 from prost.video.dates import Recorded, with_zone
 from prost.video.source import FileSource
 
+SPAN_COLUMNS = ("start_utc", "end_utc", "local_time")
+MOMENT_COLUMNS = ("utc", "local_time")
+
 _SOURCES = {
     "container": "its container",
     "exif": "its EXIF data",
@@ -45,6 +48,16 @@ class TimeOfDay:
         seconds = timedelta(seconds=round(time, 3))
         return (self._origin(place) + seconds).astimezone(self._shown_in)
 
+    def span(self, start: float, end: float) -> dict[str, str]:
+        """The cells of a table's row that has a start and an end."""
+        first, last = self(start), self(end, is_end=True)
+        dates = first.astimezone(UTC), last.astimezone(UTC), first
+        return dict(zip(SPAN_COLUMNS, map(_text, dates), strict=True))
+
+    def moment(self, time: float) -> dict[str, str]:
+        date = self(time)
+        return dict(zip(MOMENT_COLUMNS, map(_text, (date.astimezone(UTC), date)), strict=True))
+
     def record(self) -> dict[str, Any]:
         """For ``summary.json``."""
         start, first = self(self._parts[0].start), self._first
@@ -55,7 +68,7 @@ class TimeOfDay:
             "machine": ", taken to be in this machine's zone (see --timezone)",
         }
         return {
-            "start": start.isoformat(timespec="milliseconds"),
+            "start": _text(start),
             "source": first.source,
             "timezone_source": zone_source,
             "message": f"Recorded at {start.isoformat(' ', 'seconds')}, by "
@@ -77,3 +90,7 @@ class TimeOfDay:
 
     def _in_utc(self, recorded: Recorded) -> datetime:
         return with_zone(recorded.at, self._option).astimezone(UTC)
+
+
+def _text(date: datetime) -> str:
+    return date.isoformat(timespec="milliseconds")

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from prost.live.folder import LIVE_FILES, taking
+from prost.live.folder import LIVE_FILES, LiveFolder
 from prost.live.retention import Retention
 from prost.live.tables import GrowingFile
 from prost.output_folder import claim_folder
@@ -80,8 +80,9 @@ def test_resuming_starts_with_us_dates_and_counts_a_last_line_without_its_end(tm
     (tmp_path / "log.jsonl").touch()
     (tmp_path / "activity.csv").write_text("time,activity,objects\n5/1/2024 14:30,0,0\n")
     (tmp_path / "events.jsonl").write_text('{"event": 1}\n{"event": 2}')
-    with taking(tmp_path, resume=True, overwrite=False, inputs=[]) as progress:
-        assert (progress.events, progress.last_activity) == (2, None)
+    with LiveFolder(tmp_path) as folder:
+        progress = folder.take(resume=True, overwrite=False, inputs=[])
+    assert (progress.events, progress.last_activity, len(progress.warnings)) == (2, None, 1)
     assert "5/1/2024" in (tmp_path / "activity-old1.csv").read_text()
 
 

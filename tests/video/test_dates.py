@@ -21,11 +21,12 @@ def dated(path, **tags):
     return write_video(path, prepare=lambda container, stream: container.metadata.update(tags))
 
 
-def photograph(path, time=None, level=0, **more):
+def photograph(path, time=None, level=0, image=None, **more):
     exif, numbers = Image.Exif(), {"time": 0x9003, "fraction": 0x9291, "offset": 0x9011}
     if time:
         exif.get_ifd(0x8769).update({numbers[k]: v for k, v in {"time": time, **more}.items()})
-    Image.fromarray(np.full((8, 8), level, np.uint8)).save(path, exif=exif)
+    image = np.full((8, 8), level, np.uint8) if image is None else image
+    Image.fromarray(image).save(path, exif=exif, quality=95)
 
 
 @pytest.mark.parametrize(
