@@ -23,6 +23,7 @@ LAYERS = [
     {"evaluation", "library", "live", "recordings"},
     {"run_files"},
     {"pipeline", "events", "messages", "offline", "series"},
+    {"labels"},
     {"ahead", "model_log", "plate", "tracking"},
     {"subtractor", "video"},
     {"model"},
