@@ -1,15 +1,18 @@
-"""F-measure of the presets, of the default without each part, and on altered copies of the videos.
+"""Scores of the default, of the presets, without each part, and on altered copies of the videos.
 
-    python scripts/benchmark_accuracy.py presets|parts|copies DATASET...
+    python scripts/benchmark_accuracy.py default|presets|parts|copies DATASET...
+    python scripts/benchmark_accuracy.py boxes FOLDER...
 
 Each DATASET is in changedetection.net's layout, real or staged. Every frame goes through `apply` in
 order, and every labelled frame is scored. A data set's figure is the mean of its videos.
+Each FOLDER has video.mp4 and MOTChallenge's gt.txt. A box is found if the mask touches it.
 """
 
 import argparse
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from math import ceil
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -24,6 +27,7 @@ from prost.evaluation.scoring import Counts, count
 from prost.model.start import choose_grid
 from prost.settings_files import load_settings, preset_names
 from prost.threads import limit_threads
+from prost.video import open_source
 
 PARTS = {
     "Nothing": {},
@@ -100,7 +104,7 @@ def method(name: str, truth: GroundTruth) -> Callable[[np.ndarray], np.ndarray]:
     return on_copy
 
 
-def score(video: Video, names: list[str]) -> list[float]:
+def score(video: Video, names: list[str]) -> list[Counts]:
     limit_threads(1)
     truth, images = GroundTruth(video), [frame.image for frame in video.frames()]
     labels = {number: truth.labels(number) for number in truth.files}
@@ -112,31 +116,64 @@ def score(video: Video, names: list[str]) -> list[float]:
             mask = apply(image)
             if number in labels:
                 counts += count(mask, labels[number])
-        scores.append(counts.f_measure or 0.0)
+        scores.append(counts)
     return scores
 
 
-def score_all(videos: list[Video], names: list[str]) -> dict[str, list[float]]:
-    """For each method, the F-measure of each video."""
+def score_all(
+    videos: list[Video], names: list[str], metrics: tuple[str, ...] = ("f_measure",)
+) -> dict[str, list[float]]:
+    """For each method, or each metric if there are several, the score of each video."""
     with ProcessPoolExecutor() as pool:
         by_video = list(pool.map(partial(score, names=names), videos))
-    return {name: [scores[row] for scores in by_video] for row, name in enumerate(names)}
+    return {
+        metric if len(metrics) > 1 else name: [
+            each[row].metrics()[metric] or 0 for each in by_video
+        ]
+        for row, name in enumerate(names)
+        for metric in metrics
+    }
+
+
+def score_boxes(folder: Path) -> None:
+    boxes = np.loadtxt(folder / "gt.txt", delimiter=",")
+    for name, subtractor in ("prost", BackgroundSubtractor()), ("mog2", Peer("mog2")):
+        found = false = 0
+        with open_source(folder / "video.mp4") as source:
+            for number, frame in enumerate(source, 1):
+                blobs, labels = cv2.connectedComponents(subtractor.apply(frame.image))
+                true = {0}
+                for x, y, width, height in boxes[boxes[:, 0] == number, 2:6] - (1, 1, 0, 0):
+                    inside = labels[
+                        max(int(y), 0) : ceil(y + height), max(int(x), 0) : ceil(x + width)
+                    ]
+                    found += inside.any()
+                    true.update(np.unique(inside).tolist())
+                false += blobs - len(true)
+        print(f"| {folder.name} | {name} | {found / len(boxes):.2f} | {false / number:.2f} |")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=["presets", "parts", "copies"])
+    parser.add_argument("table", choices=["default", "boxes", "presets", "parts", "copies"])
     parser.add_argument("datasets", type=Path, nargs="+")
     arguments = parser.parse_args()
+    if arguments.table == "boxes":
+        print("| Video | Method | Boxes found | False blobs a frame |\n" + "| --- " * 4 + "|")
+        for folder in arguments.datasets:
+            score_boxes(folder)
+        return
     tables = {"presets": [*preset_names(), SHRUNK], "parts": PARTS, "copies": COPIES}
-    names = list(tables[arguments.table])
+    names = list(tables.get(arguments.table, ["default"]))
+    metrics = ("precision", "recall", "f_measure")[0 if names == ["default"] else -1 :]
 
-    header, rows = [""], {name: [name] for name in names}
+    header, rows = [""], {}
     for dataset in arguments.datasets:
         videos = find_videos(dataset)
         header += [*(video.name for video in videos), f"**{dataset.name}**"]
-        for name, scores in score_all(videos, names).items():
-            rows[name] += [*(f"{f:.3f}"[1:] for f in scores), f"**{f'{mean(scores):.3f}'[1:]}**"]
+        for name, scores in score_all(videos, names, metrics).items():
+            cells = [f"{f:.3f}".removeprefix("0") for f in (*scores, mean(scores))]
+            rows.setdefault(name, [name]).extend([*cells[:-1], f"**{cells[-1]}**"])
     for cells in (header, ["---"] * len(header), *rows.values()):
         print("|", " | ".join(cells), "|")
 

@@ -1,28 +1,31 @@
 """Time `apply` against OpenCV's subtractors on real frames. Run it while nothing else runs.
 
-    python scripts/benchmark_speed.py FRAMES [--clip VIDEO] [--plot DATASET FILE.png]
+    python scripts/benchmark_speed.py BUSY [--calm CALM] [--clip VIDEO] [--plot DATASET FILE.png]
 
-FRAMES is any input of prost; it is scaled to each size. The methods take turns of 20 frames, on one
-thread each, and every frame counts, those of the start too. The peers are timed without clean-up.
+BUSY and CALM are any inputs of prost, scaled to each size and played to and fro. Times are CPU time
+on one thread. The methods take turns of 20 frames, and the peers are timed without clean-up. With
+CALM, each x86 build that this processor can run is timed too, in a process of its own.
 CNT and GSOC need OpenCV's contrib build. With a GPU, the cuda backend gets rows of its own.
 """
 
 import argparse
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from statistics import mean, median
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import Any
 
 import cv2
-import numba
 import numpy as np
 from benchmark_accuracy import SHRUNK, Shrunk, score_all
+from llvmlite import binding
 
 from prost import BackgroundSubtractor
 from prost.backends import backend_status
@@ -32,7 +35,12 @@ from prost.video import open_source
 
 SIZES = ((320, 240), (1280, 720), (1920, 1080))
 PRESETS = ("default", "fast", "accurate", "thesis")
-TURN = 20
+TURN, FIRST, SETTLED = 20, 100, 200  # frames
+BUILDS = {  # Numba's name of a processor, and its features
+    "AVX-512": ("skylake-avx512", "avx,avx2,fma,avx512f,avx512bw,avx512dq,avx512vl"),
+    "AVX2": ("haswell", "avx,avx2,fma,bmi,bmi2,sse4.2,f16c"),
+    "SSE4.2": ("goldmont-plus", "sse4.2,ssse3,popcnt"),
+}
 # pybgs 3.3.1 needs a compiler, so this comes from a run of its own, on the videos of the manual.
 SUBSENSE = 3.1 / 70, 0.871  # speed as a multiple of MOG2's, and mean F
 
@@ -58,18 +66,52 @@ def methods(size: tuple[int, int]) -> dict[str, Callable[[], Any]]:
     return makers
 
 
-def time_frames(images: list[np.ndarray], size: tuple[int, int]) -> dict[str, list[float]]:
-    """The milliseconds that each method took for each frame."""
-    models = {name: make() for name, make in methods(size).items()}
+def time_frames(
+    images: list[np.ndarray], size: tuple[int, int], names: tuple[str, ...] = ()
+) -> dict[str, list[float]]:
+    """The milliseconds that each method, or each of ``names``, took for each frame."""
+    models = {name: make() for name, make in methods(size).items() if name in (names or [name])}
     times: dict[str, list[float]] = {name: [] for name in models}
     for first in range(0, len(images), TURN):
-        frames = [cv2.resize(image, size) for image in images[first : first + TURN]]
+        how = cv2.INTER_AREA if size[0] < images[0].shape[1] else cv2.INTER_LINEAR
+        frames = [
+            cv2.resize(image, size, interpolation=how) for image in images[first : first + TURN]
+        ]
         for name, model in models.items():
+            clock = perf_counter if name.endswith("cuda") else thread_time
             for frame in frames:
-                start = perf_counter()
+                start = clock()
                 model.apply(frame)
-                times[name].append(1000 * (perf_counter() - start))
+                times[name].append(1000 * (clock() - start))
     return times
+
+
+def one_build(name: str, busy: list[np.ndarray], calm: list[np.ndarray]) -> None:
+    """A row: both scenes settled, both at first, and so much noise that every tile is active."""
+    random, cells = np.random.default_rng(0), []
+    grain = (cv2.resize(random.normal(0, 25, (120, 160, 3)), image.shape[1::-1]) for image in busy)
+    noisy = [cv2.add(image, each, dtype=cv2.CV_8U) for image, each in zip(busy, grain, strict=True)]
+    runs = [time_frames(images, SIZES[0], ("default", "mog2")) for images in (busy, calm, noisy)]
+    settled, first = slice(SETTLED, None), slice(FIRST)
+    for run, part in (0, settled), (1, settled), (0, first), (1, first), (2, settled):
+        ours, theirs = (mean(runs[run][method][part]) for method in ("default", "mog2"))
+        cells.append(f"**{theirs / ours:.1f}x**, {ours:.2f} ms")
+    print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def all_builds() -> None:
+    print("| Build | Busy | Calm | Busy, first 100 | Calm, first 100 | Every tile active |")
+    print("| --- " * 6 + "|", flush=True)
+    host = binding.get_host_cpu_features()
+    for name, (processor, features) in BUILDS.items():
+        if all(host.get(feature) for feature in features.split(",")):
+            variables = {
+                "NUMBA_CPU_NAME": processor,
+                "NUMBA_CPU_FEATURES": "+" + features.replace(",", ",+"),
+                "NUMBA_CACHE_DIR": str(Path(tempfile.gettempdir(), f"prost-{processor}")),
+            }
+            command = [sys.executable, *sys.argv, "--build", name]
+            subprocess.run(command, env=os.environ | variables, check=True)
 
 
 def two_streams(images: list[np.ndarray], size: tuple[int, int]) -> float:
@@ -88,33 +130,6 @@ def two_streams(images: list[np.ndarray], size: tuple[int, int]) -> float:
         return streams / (perf_counter() - start)
 
     return median(rate(2) / rate(1) for _ in range(5))
-
-
-@numba.njit(fastmath=True)
-def trip(values: np.ndarray, factor: float) -> None:
-    for i in range(values.size):
-        values[i] *= factor
-
-
-def tracker_and_floor(images: list[np.ndarray], preset: str) -> tuple[float, float]:
-    """Milliseconds of the tracker's stage, and of one trip that reads and writes its basis."""
-    subtractor, tracker, floor = ours(preset), [], []
-    subtractor.apply(cv2.resize(images[0], SIZES[0]))
-    model: Any = subtractor._model
-    track = model.stages.track
-
-    def timed(state: Any, *rest: Any) -> None:
-        start = perf_counter()
-        track(state, *rest)
-        middle = perf_counter()
-        trip(state.basis.reshape(-1), np.float32(1))
-        tracker.append(middle - start)
-        floor.append(perf_counter() - middle)
-
-    model.stages.track = timed
-    for image in images:
-        subtractor.apply(cv2.resize(image, SIZES[0]))
-    return 1000 * median(tracker), 1000 * median(floor)
 
 
 def plot(times: dict[str, list[float]], dataset: Path, path: Path) -> None:
@@ -143,15 +158,26 @@ def plot(times: dict[str, list[float]], dataset: Path, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("input", type=Path)
+    parser.add_argument("--calm", type=Path)
+    parser.add_argument("--build", choices=BUILDS, help=argparse.SUPPRESS)
     parser.add_argument("--frames", type=int, default=600)
     parser.add_argument("--clip", help="also run benchmark_segment.py on this video")
     parser.add_argument("--plot", type=Path, nargs=2, metavar=("DATASET", "FILE"))
     arguments = parser.parse_args()
     limit_threads(1)
-    with open_source(arguments.input) as source:
-        images = [frame.image for frame in islice(source, arguments.frames)]
 
-    by_size = {size: time_frames(images, size) for size in SIZES}
+    def read(path: Path) -> list[np.ndarray]:
+        with open_source(path) as source:
+            frames = [frame.image for frame in islice(source, arguments.frames)]
+        return list(islice(cycle(frames + frames[-2:0:-1]), arguments.frames))
+
+    images = read(arguments.input)
+    if arguments.build:
+        return one_build(arguments.build, images, read(arguments.calm))
+    by_size = {
+        size: {name: times[SETTLED:] for name, times in time_frames(images, size).items()}
+        for size in SIZES
+    }
     print("| Method |", " | ".join(f"{w}x{h}" for w, h in SIZES), "|\n" + "| --- " * 4 + "|")
     for name in by_size[SIZES[0]]:
         cells = [
@@ -164,12 +190,9 @@ def main() -> None:
         print(f"| {name} |", " | ".join(cells), "|")
     print("| Two streams |", " | ".join(f"{two_streams(images, s):.2f}x" for s in SIZES), "|")
 
-    print("\n| Preset | Tracker | One trip through the basis | Ratio |\n" + "| --- " * 4 + "|")
-    for preset in ("default", "thesis"):
-        tracker, floor = tracker_and_floor(images, preset)
-        print(
-            f"| {preset} | {tracker:.2f} ms | {floor:.3f} ms | {tracker / floor:.1f} |", flush=True
-        )
+    if arguments.calm:
+        print()
+        all_builds()
     if arguments.clip:
         print(flush=True)
         script = Path(__file__).with_name("benchmark_segment.py")
