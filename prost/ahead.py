@@ -12,11 +12,14 @@ import numpy as np
 
 from prost.errors import InputError, SettingsError
 from prost.video.frames import Frame, Source
+from prost.video.source import FileSource
 
 if TYPE_CHECKING:
     from prost.subtractor import BackgroundSubtractor
 
 SECONDS = 30.0  # a twentieth of a 10-minute file, and longer than most people stand still
+SKIMMED_PIXELS = 640 * 360  # larger frames cost more to read than to fit, so of those
+SKIMMED_FRAMES = 96  # only about so many are read. The model keeps two thirds of them.
 HELD_BYTES = 150 * 2**20  # of frames, after a cut
 _LONGEST_STEP = 1.0  # seconds that a frame counts for, or a time-lapse would show only one
 
@@ -64,7 +67,8 @@ class LookAhead:
                     yield frame
 
         with suppress(_Stopped, InputError), reopen() as source:
-            self._fit(watched(source))
+            interval = self._skim(source) if isinstance(source, FileSource) else None
+            self._fit(watched(source), interval)
 
     def after_cuts(self, frames: Iterator[Frame]) -> Generator[Frame, None, None]:
         """``frames``, for the model's thread. When it has lost its scene, it is shown the next."""
@@ -104,15 +108,30 @@ class LookAhead:
             },
         }
 
-    def _fit(self, frames: Iterator[Frame]) -> None:
+    def _skim(self, source: FileSource) -> float | None:
+        """Gives the time between the frames of the run itself, if fewer will be read ahead."""
+        step = (
+            min(self.seconds, (source.frames_in_span() or math.inf) / source.frame_rate)
+            / SKIMMED_FRAMES
+        )
+        stride = math.ceil(source.scanning.step * source.frame_rate) if source.scanning else 1
+        usual = stride / source.frame_rate
+        if math.prod(source.frame_shape[:2]) <= SKIMMED_PIXELS or step <= usual:
+            return None
+        source.skim(step)
+        return usual
+
+    def _fit(self, frames: Iterator[Frame], interval: float | None = None) -> None:
         began, first, count = perf_counter(), next(frames, None), 1
         if first is None:
             return
 
+        last = first.time
+
         def stretch() -> Iterator[np.ndarray]:
-            nonlocal count
+            nonlocal count, last
             yield first.image
-            last, passed_over = first.time, 0.0
+            passed_over = 0.0
             for frame in frames:
                 passed_over += max(frame.time - last - _LONGEST_STEP, 0)
                 last = frame.time
@@ -122,5 +141,7 @@ class LookAhead:
                 yield frame.image
 
         self._subtractor.look_ahead(stretch())
+        if interval and (model := self._subtractor._model):  # it counts the frames of the run
+            model.changes.assured *= max(1, round((last - first.time) / count / interval))
         self._starts.append({"frame": first.index + 1, "frames": count})
         self._spent += perf_counter() - began

@@ -30,6 +30,7 @@ _OPEN_OPTIONS = {
 _NOT_FOOTAGE = Disposition.attached_pic | Disposition.timed_thumbnails
 _SAME_DAMAGE_FRAMES = 12  # faults this close together get one warning
 _DOUBTFUL_RATE = 300  # frames a second; few cameras are faster, but recorders claim 1000
+_LEAST_SKIPPED = 3  # frames in a step; encoders put up to so many between two reference frames
 _PREVIEW_PIXELS = 640 * 360
 
 
@@ -52,7 +53,10 @@ class VideoFile(FileSource):
             with closing(decoder.frames(start, self.frame_rate)) as decoded:
                 stamped = self._retimed(decoded) if retimed else self._stamped(decoded)
                 frames = self._with_packets(timed(stamped, self._clock_jumped), tap)
-                yield from self._converted(self._thinned(frames), stream)
+                # Without timestamps, a frame that is not decoded would shorten the time.
+                may_skip = has_times(container) and not retimed and container.format.name != "avi"
+                frames = self._skimmed(self._thinned(frames), stream if may_skip else None)
+                yield from self._converted(frames, stream)
             if decoder.started_late:
                 self.warn("it starts between two key frames; results start at the next one.")
             if decoder.cut_off:
@@ -176,6 +180,16 @@ class VideoFile(FileSource):
         if held is not None:
             yield held
             self.frames_read = self._decoded
+
+    def _skimmed(self, frames: Iterator[Frame], stream: av.VideoStream | None) -> Iterator[Frame]:
+        """Frames that no other is predicted from are not even decoded, given their ``stream``."""
+        due = 0.0
+        for frame in frames:
+            if frame.time >= due or not self.skimming:
+                yield frame
+                due = max(due + self.skimming, frame.time + self.skimming / 2)
+            if stream is not None and self.skimming * self.frame_rate > _LEAST_SKIPPED:
+                stream.codec_context.skip_frame, stream = "NONREF", None
 
     def _converted(self, frames: Iterator[Frame], stream: av.VideoStream) -> Iterator[Frame]:
         convert = None

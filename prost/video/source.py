@@ -101,6 +101,7 @@ class FileSource:
         self.path, self.reading = path, reading
         self.seconds_read, self.frames_read = 0.0, 0  # also those before the start
         self.scanning: Scan | None = None
+        self.skimming = 0.0  # the least time between the frames that are wanted
         self.was_stopped = False  # before its end, by `reading.stop`
         self.parts: list[Part] = []
         self.recorded: Recorded | None = None
@@ -178,6 +179,10 @@ class FileSource:
     def scan(self, scan: Scan | None) -> None:
         """Call it before reading. ``frame_shape`` stays that of the footage."""
         self.scanning = scan
+
+    def skim(self, step: float) -> None:
+        """From now on, a frame about every ``step`` seconds will do. Numbers may then be wrong."""
+        self.skimming = step
 
     def frames_in_span(self) -> int | None:
         """An estimate, like ``frame_count``."""
