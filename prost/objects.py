@@ -35,3 +35,43 @@ class Event(NamedTuple):
     max_objects: int
     max_area: int
     tracks: tuple[int, ...]
+    zones: tuple[str, ...] = ()  # that they have been in, in the order of entering
+
+
+class Visit(NamedTuple):
+    """The start or the end of a track's visit to a zone. At its start, the rest is as so far."""
+
+    kind: Literal["start", "end"]
+    zone: str
+    track: int
+    start: float  # seconds
+    end: float
+    seconds_inside: float  # without the moments that it spent just beyond the edge
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+
+class Crossing(NamedTuple):
+    """A track's passage over a line."""
+
+    line: str
+    track: int
+    time: float  # seconds
+    direction: str  # on the screen: down or up, or for an upright line right or left
+
+
+class Position(NamedTuple):
+    """A track's centroid in one frame."""
+
+    frame: int  # from 1
+    time: float
+    track: int
+    x: float
+    y: float
+    area: int
+    speed: float  # pixels a second
+    seen: bool  # or else it is filled in
+    uncertain: bool  # an individual that may be swapped with another here
+    scaled_speed: float | None  # in the unit of the scale, if there is one

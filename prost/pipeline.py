@@ -124,7 +124,7 @@ def process(
         subtractor if isinstance(subtractor, Segmenter) else Segmenter(subtractor, frozen=freeze)
     )
     region = None
-    with closing(_read_ahead(source) if read_ahead else (frame for frame in source)) as frames:
+    with closing(read_ahead_of(source) if read_ahead else (frame for frame in source)) as frames:
         for frame in ahead.after_cuts(frames) if ahead else frames:
             start = perf_counter()
             result = model.segment(frame, extras)
@@ -204,7 +204,8 @@ def _region_mask(roi: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     return cv2.resize(inside * np.uint8(255), shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
 
 
-def _read_ahead(source: Iterable[Frame]) -> Generator[Frame, None, None]:
+def read_ahead_of(source: Iterable[Frame]) -> Generator[Frame, None, None]:
+    """Its frames, read on a thread that ends when the generator is closed."""
     ready: queue.Queue[Frame | BaseException | None] = queue.Queue(QUEUE_FRAMES)
     unwanted = threading.Event()
 

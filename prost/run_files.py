@@ -12,7 +12,8 @@ import numpy as np
 
 from prost import __version__
 from prost.ahead import LookAhead
-from prost.events.options import SCENE_FILES
+from prost.events.options import MEASURE_FILES, SCENE_FILES
+from prost.events.overlay import Overlay
 from prost.events.stage import TrackingStage
 from prost.model_log import ModelLog
 from prost.pipeline import Extras, RunStats
@@ -29,7 +30,7 @@ from prost.video.timeline import MAX_GAP_SECONDS
 SUMMARY, PLATE = "summary.json", "plate.png"
 _VIDEOS = ("overlay", "foreground", "background")
 _FIRST_FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{v}.mp4" for v in _VIDEOS), *SCENE_FILES)
-FILES = (*_FIRST_FILES, "probability/bin######.png")
+FILES = (*_FIRST_FILES, "probability/bin######.png", *MEASURE_FILES)
 CLAIMS = (FILES, _FIRST_FILES)  # by which a folder is known, also one of an earlier release
 
 
@@ -59,7 +60,11 @@ def extras_for(kinds: Collection[str]) -> Extras:
 
 def tracking_record(stage: TrackingStage | None) -> dict[str, Any]:
     """For a summary."""
-    return {"tracks": stage and stage.track_count, "ignored": stage and stage.ignored()}
+    return {
+        "tracks": stage and stage.track_count,
+        "ignored": stage and stage.ignored(),
+        "counts": stage and stage.totals(),
+    }
 
 
 def picture_sinks(
@@ -89,14 +94,14 @@ def picture_sinks(
 
 
 def _painter(kind: str) -> Callable[[Result], np.ndarray]:
+    if kind == "overlay":
+        return Overlay()
     display = draw.Display()
 
     def paint(result: Result) -> np.ndarray:
         if kind == "background":
             assert result.background is not None
             return display(result.background)
-        if kind == "overlay":
-            return draw.overlay(display(result.frame), result.mask, result.tracks)
         return draw.foreground(display(result.frame), result.mask)
 
     return paint
@@ -143,6 +148,7 @@ class Summary:
         self._source, self._subtractor = source, subtractor
         self.tracking: TrackingStage | None = None
         self.time_of_day: TimeOfDay | None = None
+        self.individuals: dict[str, Any] | None = None
         self._log = ModelLog()
         self._first: tuple[int, float] | None = None  # index and time
         self._next_index, self._end = 0, 0.0
@@ -190,7 +196,7 @@ class Summary:
             "backend": self._subtractor.backend,
             "settings": dataclasses.asdict(self._subtractor.settings),
             "timings": stats.timings(),
-            **self.ahead.record(),
+            **self.ahead.record() | ({"causal": False} if self.individuals else {}),
             "start": round(start, 6),
             "end": round(self._end, 6),
             "files": [
@@ -204,4 +210,5 @@ class Summary:
             **self._log.record(),
             "recorded": self.time_of_day and self.time_of_day.record(),
             "pixel_aspect": source.pixel_aspect,
+            "individuals": self.individuals,
         }

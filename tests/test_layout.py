@@ -21,7 +21,7 @@ LAYERS = [
     {"cli"},
     {"demo", "preview"},
     {"evaluation", "library", "live", "recordings"},
-    {"run_files"},
+    {"run_files", "individuals"},
     {"pipeline", "events", "messages", "offline", "series"},
     {"labels"},
     {"ahead", "model_log", "plate", "tracking"},

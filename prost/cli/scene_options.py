@@ -12,7 +12,9 @@ from typing import Any
 import click
 
 from prost.cli.options import Command, Number
-from prost.events.options import Area, Recording
+from prost.errors import SettingsError
+from prost.events.options import ANCHORS, Area, Recording
+from prost.events.scale import Scale
 from prost.events.scene import SceneOptions
 
 _KINDS = ("masks", "overlay", "foreground", "background", "probability")
@@ -58,6 +60,18 @@ def _still(ctx: click.Context, param: click.Parameter, text: str) -> float | Non
         raise click.BadParameter("expected seconds above 0, or never.") from None
 
 
+def _scale(ctx: click.Context, param: click.Parameter, text: str | None) -> Scale | None:
+    try:
+        return None if text is None else Scale.parse(text)
+    except SettingsError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _anchor(ctx: click.Context, param: click.Parameter, text: str) -> str:
+    word = text.strip().lower().replace("center", "centre")
+    return str(click.Choice(ANCHORS).convert(word, param, ctx))
+
+
 def _seconds(name: str, default: float | None, low: float, high: float, help: str) -> Any:
     return click.option(
         name,
@@ -88,6 +102,49 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             multiple=True,
             metavar="REGION",
             help="Do not look here. In the forms of --roi. Repeatable.",
+        ),
+        click.option(
+            "--zone",
+            "zones",
+            multiple=True,
+            metavar="NAME=REGION",
+            help="Count visits to this zone, given in the forms of --roi. Repeatable.",
+        ),
+        click.option(
+            "--line",
+            "lines",
+            multiple=True,
+            metavar="NAME=POINTS",
+            help='Count crossings of this line, such as gate="0,150 320,150". Repeatable.',
+        ),
+        click.option(
+            "--zones",
+            "zone_files",
+            multiple=True,
+            metavar="FILE",
+            help="Named zones and lines from a JSON, YAML or LabelMe file. Repeatable.",
+        ),
+        click.option(
+            "--anchor",
+            callback=_anchor,
+            default=Recording.anchor,
+            show_default=True,
+            metavar="centre|foot",
+            help="The point of an object that counts at zones and lines.",
+        ),
+        _seconds(
+            "--count-interval",
+            Recording.count_interval,
+            0.01,
+            31 * 86400,
+            "Time that a row of counts.csv sums.",
+        ),
+        click.option("--positions", is_flag=True, help="Write each track's place in each frame."),
+        click.option(
+            "--scale",
+            callback=_scale,
+            metavar="LENGTH",
+            help="Add lengths and speeds in real units. Such as 420px=50cm, or 0.12cm a pixel.",
         ),
         click.option("--boxes", is_flag=True, help="Write the objects of each frame."),
         click.option("--tracks", is_flag=True, help="Write each object's times, path and size."),
@@ -133,6 +190,9 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             if arguments["copy"] and not arguments["clips"]:
                 raise click.UsageError("--copy says how clips are cut. Add --clips.")
             arguments["events"] |= arguments["clips"]
+            # Only recordings can have individuals, so that option is their command's own.
+            arguments["positions"] |= arguments.setdefault("individuals", None) is not None
+            arguments["tracks"] |= arguments["scale"] is not None
             arguments["small_things"] = arguments["min_size"] is None
             arguments["min_size"] = arguments["min_size"] or Recording.min_size
             arguments["brief_events"] = arguments["min_length"] is None
@@ -146,6 +206,8 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
                     "--freeze needs a trained model. Make one with --save-model, "
                     "then give it with --load-model."
                 )
+            if scene.has_places:
+                scene.places()  # for its errors, before anything is opened
             command(scene=scene, **arguments)
 
         for option in reversed(options):

@@ -31,6 +31,8 @@ from prost.cli.options import (
 from prost.cli.scene_options import SceneOptions, scene_options, write_option
 from prost.cli.terminal import interrupt_on_termination, progress_bar, say, stop_on_signal
 from prost.errors import InputError, OutputError
+from prost.events.options import MOST_INDIVIDUALS
+from prost.events.totals import describe_counts
 from prost.folder_lock import FolderLock
 
 if TYPE_CHECKING:
@@ -40,7 +42,8 @@ if TYPE_CHECKING:
 _GROUPS = {
     "Input": "--join --start --end --fps --recorded-at --timezone --stream --channel --slice",
     "Output": "--output --write --overwrite --boxes --tracks --mot --events --clips --copy "
-    "--activity",
+    "--activity --positions",
+    "Counting": "--zone --line --zones --anchor --count-interval --scale --individuals",
     "What counts": "--roi --exclude --any-motion --min-size --min-length --max-gap --max-still "
     "--lead-in --activity-interval",
     "Many inputs": "--jobs --scheduler --resume",
@@ -75,6 +78,12 @@ def _time(ctx: click.Context, param: click.Parameter, text: str | None) -> float
 @recorded_at_option
 @timezone_option
 @part_options
+@click.option(
+    "--individuals",
+    type=click.IntRange(1, MOST_INDIVIDUALS),
+    metavar="N",
+    help="Follow exactly N animals in an arena, from the first frame to the last.",
+)
 @look_ahead_option("30")
 @worker_options
 @model_options
@@ -107,6 +116,11 @@ def segment(
         raise click.UsageError(
             "--join makes one recording, which runs here: leave out --scheduler."
         )
+    if scene.recording.individuals:
+        _check_individuals(inputs, scene)
+    if scene.has_places or scene.recording.positions:  # events bring the page
+        recording = dataclasses.replace(scene.recording, events=True)
+        scene = dataclasses.replace(scene, recording=recording)
     paths = _find(inputs, join=join, workers=workers)
     if recorded_at is not None and len(paths) > 1 and not join:
         raise click.UsageError("--recorded-at is the time of one recording. Give one, or --join.")
@@ -147,6 +161,16 @@ def segment(
         complete = summary["status"] == "complete"
     if not complete:
         raise click.exceptions.Exit(1)
+
+
+def _check_individuals(inputs: tuple[Path, ...], scene: SceneOptions) -> None:
+    if any(str(path) == "-" or path.is_fifo() for path in inputs):
+        raise click.UsageError("--individuals reads a recording three times. Save it as a file.")
+    if scene.load_model or scene.save_model:
+        raise click.UsageError(
+            "--individuals takes the background from the recording itself: "
+            "leave out --load-model and --save-model."
+        )
 
 
 def _find(inputs: tuple[Path, ...], *, join: bool, workers: WorkerOptions) -> list[Path]:
@@ -297,6 +321,7 @@ def _report(summary: dict[str, Any], folder: Path) -> None:
         text += f" Saved the model as {saved}."
     if "events" in summary["written"]:
         text += f" {_counted(summary['events'], 'event')}: {folder / 'events.html'}"
+    text += "".join(f"\n{line}" for line in describe_counts(summary))
     if recorded := summary.get("recorded"):
         text += f"\n{recorded['message']}"
     if ignored := (summary.get("ignored") or {}).get("message"):

@@ -1,7 +1,7 @@
 """Motion events: the stretches of time in which confirmed tracks stir."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -29,6 +29,7 @@ class _Stretch:
     bounds: tuple[int, int, int, int] = (2**31, 2**31, 0, 0)  # left, top, right, bottom
     tracks: set[int] = field(default_factory=set)
     sorted_tracks: tuple[int, ...] = ()
+    zones: dict[str, None] = field(default_factory=dict)  # in the order of entering
 
     def extend(self, frame: FrameObjects, seen: TrackedObject) -> None:
         """The frame may lie before those taken so far, or among them."""
@@ -55,14 +56,21 @@ class _Stretch:
         return Event(
             *(kind, self.number, self.start, self.end, self.start_frame, self.end_frame),
             BoundingBox(left, top, right - left, bottom - top),
-            *(self.max_objects, self.max_area, self.sorted_tracks),
+            *(self.max_objects, self.max_area, self.sorted_tracks, tuple(self.zones)),
         )
 
 
 class EventDetector:
     """Joins motion across pauses up to ``max_gap``; it counts once it has lasted ``min_length``."""
 
-    def __init__(self, min_length: float, max_gap: float, first_number: int = 1) -> None:
+    def __init__(
+        self,
+        min_length: float,
+        max_gap: float,
+        first_number: int = 1,
+        zones_of: Callable[[TrackedObject], list[str]] = lambda seen: [],
+    ) -> None:
+        self._zones_of = zones_of
         self.count = 0
         self.too_short = 0  # stretches of motion that made no event
         self._current: _Stretch | None = None
@@ -100,6 +108,8 @@ class EventDetector:
             if each.index >= self._last_told:
                 self._current = self._current or _Stretch(each.time, each.index + 1)
                 self._current.extend(each, seen)
+                for zone in self._zones_of(seen):
+                    self._current.zones[zone] = None
         current = self._current
         if not current or current.number or current.moving_seconds < self._min_length - _ROUNDING:
             return told

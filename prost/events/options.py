@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from prost.events.scale import Scale
+
 # Patterns for `prost.output_folder.claim_folder`.
 SCENE_FILES = (
     "boxes.jsonl",
@@ -15,6 +17,12 @@ SCENE_FILES = (
     *(f"clips/event######{part}.{kind}" for part in ("", "-#") for kind in ("mp4", "mkv")),
     "activity.csv",
 )
+MEASURE_FILES = (
+    *("visits.csv", "crossings.csv", "counts.csv", "positions.csv", "swaps.csv"),
+    *("heatmap.jpg", "paths.jpg"),
+)
+ANCHORS = ("centre", "foot")
+MOST_INDIVIDUALS = 1000
 
 
 @dataclass(frozen=True)
@@ -51,8 +59,13 @@ class Recording:
     max_still: float | None = 10.0  # for which an object that does not stir holds its event
     lead_in: float = 2.0
     activity_interval: float = 1.0
+    positions: bool = False
+    anchor: str = "centre"  # the point of an object that counts at zones and lines
+    count_interval: float = 60.0
+    scale: Scale | None = None
+    individuals: int | None = None
 
     def names(self) -> list[str]:
         """What is written, for a message to the user."""
-        kinds = "boxes", "tracks", "mot", "events", "clips", "activity"
+        kinds = "boxes", "tracks", "mot", "events", "clips", "activity", "positions"
         return [name for name in kinds if getattr(self, name)]

@@ -1,4 +1,4 @@
-"""``events.html``: a timeline, and a picture of each event. It needs no script and no server."""
+"""``events.html``: maps, counts, and a timeline of events. It needs no script and no server."""
 
 import json
 import math
@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from prost.events.charts import Charts, charts_of
+from prost.events.totals import describe_individuals
 from prost.pages import render
 from prost.safe_files import write_text
 
@@ -35,6 +37,8 @@ class Footage:
     paths: Mapping[str, str] = field(default_factory=dict)
     ignored: str = ""  # says what has been set aside
     recorded: str = ""  # says when it began, and how that is known
+    counts: Mapping[str, Any] | None = None  # at zones and lines
+    individuals: str = ""  # says how they were followed
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
@@ -52,7 +56,15 @@ class Footage:
             {file["file"]: file["path"] for file in files if file.get("path")},
             (summary.get("ignored") or {}).get("message", ""),
             (summary.get("recorded") or {}).get("message", ""),
+            summary.get("counts"),
+            describe_individuals(summary),
         )
+
+    def charts(self) -> Charts | None:
+        return charts_of(self.folder, self.counts, self.start, self.end) if self.counts else None
+
+    def has(self, file: str) -> bool:
+        return (self.folder / file).is_file()
 
     def place(self, time: float) -> str:
         """On the timeline, in percent."""

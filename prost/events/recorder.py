@@ -1,4 +1,4 @@
-"""The sink that writes boxes, tracks, events, clips and activity."""
+"""The sink that writes boxes, tracks, events, clips, activity and counts."""
 
 import math
 import threading
@@ -14,12 +14,22 @@ from prost.errors import OutputError
 from prost.events.activity import ACTIVITY_COLUMNS, ActivityTable
 from prost.events.boxes import Box
 from prost.events.clips import ClipRecorder
+from prost.events.count_files import CountFiles, Dates
 from prost.events.lines import LineFile
+from prost.events.measuring import Findings
 from prost.events.options import Recording
 from prost.events.pictures import BestMoment
+from prost.events.places import SEPARATOR
 from prost.events.stage import SceneState
 from prost.events.store import Store
-from prost.events.tables import BOX_COLUMNS, TRACK_COLUMNS, TrackSummary, write_boxes, write_mot
+from prost.events.tables import (
+    BOX_COLUMNS,
+    TRACK_COLUMNS,
+    TrackSummary,
+    scaled_track_columns,
+    write_boxes,
+    write_mot,
+)
 from prost.objects import Event, TrackedObject
 from prost.tracking.identities import FrameObjects
 from prost.video.frames import Result
@@ -55,6 +65,8 @@ class Live:
     clock: Callable[[float], datetime]  # the date of a frame's time
     # Gets `motion_start`, `motion_end` and `scene_change` as they happen, each with a record.
     notify: Callable[[str, Record], None] = lambda kind, record: None
+    # Gets `zone_entered`, `zone_left` and `line_crossed` in the same way.
+    counted: Callable[[str, Record], None] = lambda kind, record: None
     newest: Callable[[], int] = lambda: -1  # the index of the last frame that has been tracked
     last_activity: datetime | None = None  # of the last row that is already in the table
 
@@ -62,7 +74,8 @@ class Live:
 class SceneRecorder:
     """A sink for the results of a ``TrackingStage``. Without a ``store`` it only notifies.
 
-    ``locate`` turns a time into a file and the time within it.
+    ``locate`` turns a time into a file and the time within it. With ``zoned``, events name
+    their zones; live ones always do, as zones can be drawn at any time.
     """
 
     def __init__(
@@ -75,6 +88,7 @@ class SceneRecorder:
         live: Live | None = None,
         locate: Callable[[float], tuple[Path, float]] | None = None,
         time_of_day: TimeOfDay | None = None,
+        zoned: bool = False,
     ) -> None:
         self._time_of_day = time_of_day
         self._store, self._live, self._locate = store, live, locate
@@ -91,9 +105,15 @@ class SceneRecorder:
         self._activity: ActivityTable | None = None
         self._columns = event_columns(recording, dated=bool(live), located=bool(locate))
         self._columns += SPAN_COLUMNS if time_of_day else ()
+        self._columns += ("zones",) if zoned or live else ()
+        self._scaled_columns = scaled_track_columns(recording.scale)
         with ExitStack() as self._closing:
+            self._closing.callback(self._close_files)
             if store is not None:
                 self._open(store, recording, frame_rate)
+            dates = Dates(live.clock if live else None, time_of_day)
+            self._counts = CountFiles(self._file if store else None, recording, dates, pixel_aspect)
+            self._closing.callback(lambda: self._tell_counted(self._counts.finish()))
             self._closing.callback(lambda: self._write_tracks(self._open_tracks))
             self._closing.callback(self._release, math.inf)
             self._closing.callback(self.interrupt, 0)
@@ -111,6 +131,9 @@ class SceneRecorder:
             else:
                 self._waiting.append(scene.frame)
             self._follow_events(result, scene)
+            if scene.measuring is not None:
+                self._counts.write(result, scene.measuring)
+                self._tell_counted(Findings(result.visits, result.crossings))
             if self._activity is not None and not scene.unsettled:
                 if self._live is not None and self._activity.origin is None:
                     self._activity.use_dates(self._live.clock(0), result.time)
@@ -133,7 +156,14 @@ class SceneRecorder:
     def ongoing_tracks(self) -> list[Record]:
         """The rows that ``tracks.csv`` would gain if all tracks ended now."""
         with self._lock:
-            return [track.record() for track in self._open_tracks if "tracks.csv" in self._files]
+            return list(
+                map(self._track_record, self._open_tracks if "tracks.csv" in self._files else ())
+            )
+
+    def ongoing_visits(self) -> list[Record]:
+        """The same for ``visits.csv``."""
+        with self._lock:
+            return self._counts.ongoing_visits()
 
     def interrupt(self, patience: float = 10) -> None:
         """End the current event, because no more frames are coming for now. Thread-safe.
@@ -149,12 +179,18 @@ class SceneRecorder:
     def close(self) -> None:
         self._closing.close()
 
-    def _open(self, store: Store, recording: Recording, frame_rate: float) -> None:
-        def file(name: str, columns: Sequence[str] | None = None) -> LineFile:
-            self._files[name] = store.lines(name, columns)
-            self._closing.callback(self._files[name].close)
-            return self._files[name]
+    def _file(self, name: str, columns: Sequence[str] | None = None) -> LineFile:
+        assert self._store is not None
+        self._files[name] = self._store.lines(name, columns)
+        return self._files[name]
 
+    def _close_files(self) -> None:
+        with ExitStack() as stack:  # all of them, whichever fails
+            for file in self._files.values():
+                stack.callback(file.close)
+
+    def _open(self, store: Store, recording: Recording, frame_rate: float) -> None:
+        file = self._file
         span, moment = (SPAN_COLUMNS, MOMENT_COLUMNS) if self._time_of_day else ((), ())
         if recording.boxes:
             file("boxes.jsonl")
@@ -162,7 +198,7 @@ class SceneRecorder:
         if recording.mot:
             file("mot.txt")
         if recording.tracks or recording.boxes or (recording.events and self._live is None):
-            file("tracks.csv", TRACK_COLUMNS + span)
+            file("tracks.csv", TRACK_COLUMNS + span + self._scaled_columns)
         if recording.events:
             file("events.jsonl")
             file("events.csv", self._columns)
@@ -203,8 +239,17 @@ class SceneRecorder:
 
     def _write_tracks(self, tracks: Iterable[TrackSummary]) -> None:
         if tracks and "tracks.csv" in self._files:
-            rows = (self._dated(track.record()).values() for track in tracks)
+            rows = (self._track_record(track).values() for track in tracks)
             self._files["tracks.csv"].write_rows(*rows)
+
+    def _track_record(self, track: TrackSummary) -> Record:
+        scaled = zip(self._scaled_columns, track.scaled(), strict=False)
+        return self._dated(track.record()) | dict(scaled)
+
+    def _tell_counted(self, findings: Findings) -> None:
+        if self._live is not None:
+            for kind, record in self._counts.notices(findings):
+                self._live.counted(kind, record | {"event": self._event and self._event.number})
 
     def _dated(self, record: Record) -> Record:
         if self._time_of_day is None:
@@ -278,6 +323,8 @@ class SceneRecorder:
             for name, time in (("start_utc", event.start), ("end_utc", event.end)):
                 record[name] = self._live.clock(time).isoformat(timespec="milliseconds")
         record["tracks"] = " ".join(map(str, event.tracks))
+        if "zones" in self._columns:
+            record["zones"] = SEPARATOR.join(event.zones)
         if self._locate is not None:
             path, time = self._locate(event.start)
             record["file"], record["file_time"] = str(path), round(time, 6)

@@ -25,12 +25,12 @@ _LARGEST_FRACTION = 2
 _LEAST_SIDE, _LEAST_PIXELS, _LEAST_SHARE = 3, 16, 1 / 40_000  # of a region that can hold an object
 
 
-class _Polygons(NamedTuple):
+class Polygons(NamedTuple):
     points: list[np.ndarray]
     drawn_on: tuple[float, float] | None = None  # the height and width of LabelMe's picture
 
 
-_Shape = np.ndarray | _Polygons  # a mask, or polygons
+Shape = np.ndarray | Polygons  # a mask, or polygons
 
 
 class Roi:
@@ -40,15 +40,15 @@ class Roi:
     """
 
     def __init__(self, parts: Sequence[str], excluded: Sequence[str] = ()) -> None:
-        self._parts = [(part, _read(part, "--roi")) for part in parts]
-        self._excluded = [(part, _read(part, "--exclude")) for part in excluded]
+        self._parts = [(part, read_shape(part, "--roi")) for part in parts]
+        self._excluded = [(part, read_shape(part, "--exclude")) for part in excluded]
 
     def mask(self, frame_shape: Sequence[int]) -> np.ndarray:
         """255 inside and 0 outside, at the frame's size."""
         height, width = frame_shape[:2]
-        inside = ~_union(self._excluded, width, height)
+        inside = ~union_of(self._excluded, width, height)
         if any(_is_given(part) for _, part in self._parts):
-            inside &= _union(self._parts, width, height, watched=True)
+            inside &= union_of(self._parts, width, height, watched=True)
         if not _can_hold_an_object(inside):
             raise InputError(
                 f"--exclude leaves {'too little' if inside.any() else 'nothing'} of the "
@@ -61,9 +61,9 @@ class Roi:
         """Those to watch and those to exclude, in pixels. Mask images are not among them."""
         height, width = frame_shape[:2]
 
-        def among(parts: Sequence[tuple[str, _Shape]]) -> list[np.ndarray]:
-            drawn = [(name, part) for name, part in parts if isinstance(part, _Polygons)]
-            return [points for each in drawn for points in _in_pixels(*each, width, height)]
+        def among(parts: Sequence[tuple[str, Shape]]) -> list[np.ndarray]:
+            drawn = [(name, part) for name, part in parts if isinstance(part, Polygons)]
+            return [points for each in drawn for points in in_pixels(*each, width, height)]
 
         return among(self._parts), among(self._excluded)
 
@@ -75,19 +75,19 @@ class Roi:
             (roi._excluded, self._excluded, excluded),
         ):
             new += [(name, part) for name, part in old if isinstance(part, np.ndarray)]
-            new.append(("The drawing", _Polygons(list(map(_polygon, polygons)))))
+            new.append(("The drawing", Polygons(list(map(as_polygon, polygons)))))
         return roi
 
 
-def _union(
-    parts: Sequence[tuple[str, _Shape]], width: int, height: int, *, watched: bool = False
+def union_of(
+    parts: Sequence[tuple[str, Shape]], width: int, height: int, *, watched: bool = False
 ) -> np.ndarray:
     union = np.zeros((height, width), np.uint8)
     for name, part in parts:
         if isinstance(part, np.ndarray):
             inside = _fit(name, part, width, height)
         else:
-            inside = fill(_in_pixels(name, part, width, height), width, height)
+            inside = fill(in_pixels(name, part, width, height), width, height)
         if _is_given(part) and not inside.any():
             raise InputError(
                 f"{name}: the region covers nothing of the {width}x{height} frame. "
@@ -104,7 +104,7 @@ def _union(
     return union
 
 
-def _is_given(part: _Shape) -> bool:
+def _is_given(part: Shape) -> bool:
     return isinstance(part, np.ndarray) or bool(part.points)
 
 
@@ -119,11 +119,19 @@ def same_proportions(shape: Sequence[float], other: Sequence[int]) -> bool:
     return abs(shape[1] * other[0] / (shape[0] * other[1]) - 1) <= 0.02
 
 
-def _read(part: str, option: str) -> _Shape:
-    if "," in part and re.fullmatch(r"[-+\d.,;\s]+", part):
+def is_points(text: str) -> bool:
+    return "," in text and bool(re.fullmatch(r"[-+\d.,;\s]+", text))
+
+
+def split_points(text: str) -> list[list[str]]:
+    points = re.split(r"[;\s]+", ",".join(map(str.strip, text.split(","))).strip("; "))
+    return [point.split(",") for point in points]
+
+
+def read_shape(part: str, option: str) -> Shape:
+    if is_points(part):
         try:
-            points = re.split(r"[;\s]+", ",".join(map(str.strip, part.split(","))).strip("; "))
-            return _Polygons([_polygon([point.split(",") for point in points])])
+            return Polygons([as_polygon(split_points(part))])
         except ValueError:
             raise SettingsError(
                 f"{option} {part[:200]}: expected three or more x,y points, "
@@ -158,7 +166,7 @@ def _opaque(path: Path) -> np.ndarray | None:
     return opaque if opaque.any() and not opaque.all() else None
 
 
-def _read_polygons(path: Path) -> _Polygons:
+def _read_polygons(path: Path) -> Polygons:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_POLYGON_FILE_BYTES + 1)
@@ -170,7 +178,7 @@ def _read_polygons(path: Path) -> _Polygons:
     text = data.decode(json.detect_encoding(data), "replace").replace("\xa0", " ").rstrip("\x1a")
     try:
         content = json.loads(text)
-        return _Polygons(_polygons(content), _drawn_on(content))
+        return Polygons(polygons_in(content), labelme_size(content))
     except json.JSONDecodeError as error:
         cause = f"line {error.lineno}: neither a mask image nor valid JSON ({error.msg})"
     except RecursionError:
@@ -180,7 +188,7 @@ def _read_polygons(path: Path) -> _Polygons:
     raise InputError(f"{path}: {cause}. {_POLYGON_FORM}")
 
 
-def _drawn_on(content: Any) -> tuple[float, float] | None:
+def labelme_size(content: Any) -> tuple[float, float] | None:
     if not isinstance(content, dict):
         return None
     height, width = content.get("imageHeight"), content.get("imageWidth")
@@ -193,7 +201,7 @@ def _drawn_on(content: Any) -> tuple[float, float] | None:
     raise ValueError("imageWidth and imageHeight are not a size")
 
 
-def _polygons(content: Any) -> list[np.ndarray]:
+def polygons_in(content: Any) -> list[np.ndarray]:
     if content == {"polygons": []}:  # as the live page saves it once the last one is removed
         return []
     if isinstance(content, dict):
@@ -202,21 +210,27 @@ def _polygons(content: Any) -> list[np.ndarray]:
         raise ValueError("no polygons")
     first = content[0]
     if isinstance(first, list) and first and not isinstance(first[0], list):
-        return [_polygon(content)]
-    return [_labelme(item) if isinstance(item, dict) else _polygon(item) for item in content]
+        return [as_polygon(content)]
+    return [
+        labelme_polygon(item) if isinstance(item, dict) else as_polygon(item) for item in content
+    ]
 
 
-def _labelme(shape: dict[str, Any]) -> np.ndarray:
+def labelme_polygon(shape: dict[str, Any]) -> np.ndarray:
     kind, points = shape.get("shape_type") or "polygon", shape.get("points")
     if kind == "rectangle" and isinstance(points, list) and len(points) == 2:
-        (left, top), (right, bottom) = _polygon(points * 2)[:2]
+        (left, top), (right, bottom) = as_polygon(points * 2)[:2]
         points = [[left, top], [right, top], [right, bottom], [left, bottom]]
+    elif kind == "circle" and isinstance(points, list) and len(points) == 2:
+        centre, on_edge = as_polygon(points * 2)[:2]
+        angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
+        points = centre + np.hypot(*(on_edge - centre)) * np.c_[np.cos(angles), np.sin(angles)]
     elif kind not in ("polygon", "rectangle"):
         raise ValueError(f"a shape of type {str(kind)[:40]!r} is not a polygon")
-    return _polygon(points)
+    return as_polygon(points)
 
 
-def _polygon(points: Any) -> np.ndarray:
+def as_polygon(points: Any) -> np.ndarray:
     try:
         array = np.array(points, float)
     except (TypeError, ValueError, OverflowError):
@@ -226,7 +240,7 @@ def _polygon(points: Any) -> np.ndarray:
     return array
 
 
-def _in_pixels(name: str, polygons: _Polygons, width: int, height: int) -> list[np.ndarray]:
+def in_pixels(name: str, polygons: Polygons, width: int, height: int) -> list[np.ndarray]:
     def scale(points: np.ndarray) -> tuple[float, float]:
         if (drawn_on := polygons.drawn_on) is not None:
             _check_proportions(name, "its picture", drawn_on, width, height)

@@ -15,6 +15,7 @@ from prost.safe_files import writing
 if TYPE_CHECKING:
     import numpy as np
 
+    from prost.events.places import Places
     from prost.subtractor import BackgroundSubtractor
 
 
@@ -26,10 +27,23 @@ class SceneOptions:
     load_model: Path | None
     save_model: Path | None
     freeze: bool
+    zones: tuple[str, ...] = ()  # NAME=REGION
+    lines: tuple[str, ...] = ()
+    zone_files: tuple[str, ...] = ()
+
+    @property
+    def has_places(self) -> bool:
+        return bool(self.zones or self.lines or self.zone_files)
+
+    def places(self) -> "Places":
+        from prost.events.places import Places
+
+        return Places.read(self.zones, self.lines, self.zone_files)
 
     def inputs(self) -> list[Path]:
         """The files that these options read, which results must not replace."""
-        return [*map(Path, self.roi + self.exclude), *filter(None, [self.load_model])]
+        of_zones = self.places().files if self.has_places else []
+        return [*map(Path, self.roi + self.exclude), *of_zones, *filter(None, [self.load_model])]
 
     def absolute(self) -> "SceneOptions":
         """The same for a process with another working directory."""
@@ -37,8 +51,11 @@ class SceneOptions:
         def regions(parts: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(str(Path(p).absolute()) if os.path.exists(p) else p for p in parts)  # noqa: PTH110
 
+        named = [zone.partition("=") for zone in self.zones]
         return dataclasses.replace(
             self,
+            zones=tuple(name + sign + regions((region,))[0] for name, sign, region in named),
+            zone_files=regions(self.zone_files),
             roi=regions(self.roi),
             exclude=regions(self.exclude),
             load_model=self.load_model and self.load_model.absolute(),
@@ -82,4 +99,8 @@ class SceneOptions:
             "load_model": self.load_model and str(self.load_model),
             "save_model": self.save_model and str(self.save_model),
             "freeze": self.freeze,
+            "scale": self.recording.scale and str(self.recording.scale),
+            "zones": list(self.zones),
+            "lines": list(self.lines),
+            "zone_files": list(self.zone_files),
         }

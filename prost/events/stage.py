@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prost.events.ignored import describe_ignored
+from prost.events.layout import Layout
+from prost.events.measuring import Findings, FindingsQueue, Measurer, MeasuringState
 from prost.events.motion import EventDetector, Sighting
 from prost.events.options import Recording
+from prost.events.places import Places
 from prost.events.tables import TrackSummary
 from prost.objects import Event, TrackedObject
 from prost.tracking.identities import HORIZON, FrameObjects, Identities, Identity, as_object
@@ -47,12 +50,14 @@ class SceneState(NamedTuple):
     earliest: float  # at which the present or the next event can start
     open_tracks: tuple[TrackSummary, ...]
     ended_tracks: list[TrackSummary]
+    measuring: MeasuringState | None  # with zones, lines or positions
 
 
 class TrackingStage:
     """Tracks over the whole frame, judges the tracks, and only then applies the region.
 
     ``frame_size`` is the footage's (height, width), if results come at a smaller one.
+    An ``observer`` that is given knows its individuals, so all of its tracks are confirmed.
     """
 
     def __init__(
@@ -62,15 +67,24 @@ class TrackingStage:
         *,
         first_track: int = 1,
         first_event: int = 1,
+        places: Places | None = None,
+        pixel_aspect: float = 1,
+        observer: Observer | None = None,
     ) -> None:
         self.last_index = -1  # of the results so far
         self._options, self._frame_size = options, frame_size
-        self._observer = Observer(eager=options.any_motion)
+        self._observer = observer or Observer(eager=options.any_motion)
         self._identities = Identities(
-            self._observer.follower, first_track, confirm_all=options.any_motion
+            self._observer.follower,
+            first_track,
+            confirm_all=options.any_motion or observer is not None,
         )
+        self._sides = options.scale and options.scale.sides(pixel_aspect)
+        self._measurer = Measurer(options, places, self._sides, self._observer.is_uncertain)
         min_length = 0 if options.brief_events else options.min_length
-        self._detector = EventDetector(min_length, options.max_gap, first_event)
+        self._detector = EventDetector(
+            min_length, options.max_gap, first_event, self._measurer.counter.zones_of
+        )
         self._summaries: dict[int, TrackSummary] = {}
         self._undecided: dict[int, Identity] = {}
         self._left_out = 0
@@ -91,6 +105,22 @@ class TrackingStage:
             reasons = dict(self._identities.ignored)
         return describe_ignored(reasons, self._detector.too_short, self._left_out)
 
+    def totals(self) -> dict[str, Any] | None:
+        """The counts so far at each zone and line, if there is any."""
+        with self._lock:
+            return self._measurer.counter.totals() if self._measurer.counter.layout else None
+
+    def set_layout(self, layout: Layout) -> None:
+        """Replace the zones and lines, from the next frame on. Thread-safe."""
+        with self._lock:
+            self._measurer.use(layout)
+
+    def take_rest(self) -> Findings:
+        """The visits, crossings and positions that ``finish`` has brought."""
+        rest = self._measurer.rest
+        findings, rest[:] = rest[0] if rest else Findings(), [Findings()]
+        return findings
+
     def at_once(self, results: Iterator[Result]) -> Generator[Result, None, None]:
         """As a stage. An object has its track's number from the frame that confirms it."""
         try:
@@ -103,20 +133,24 @@ class TrackingStage:
     ) -> Generator[Result, None, None]:
         """As a stage. Results wait for the verdicts on their tracks, as far as memory allows.
 
-        The last result ends the last event.
+        The last result ends the last event and the last visits.
         """
         held: deque[Result] = deque()
-        error = None
+        findings, error = FindingsQueue(), None
 
-        def release() -> Result:
-            return replace(held[0], objects=held.popleft().scene.frame.listed())
+        def release(*, is_last: bool = False) -> Result:
+            result = held.popleft()
+            due = findings.until(math.inf if is_last else result.time)._asdict()
+            return replace(result, objects=result.scene.frame.listed(), **due)
 
         try:
             for result in map(self.update, results):
                 held.append(result)
+                findings.add(Findings(result.visits, result.crossings, result.positions))
                 pictures = result.frame, result.mask, result.background, result.probability
                 room = held_bytes / sum(each.nbytes for each in pictures if each is not None)
-                while len(held) > (result.scene.event is not None) and (
+                may_be_last = bool(result.scene.event or result.scene.measuring)
+                while len(held) > may_be_last and (
                     held[0].time < result.scene.undecided or len(held) > room
                 ):
                     yield release()
@@ -127,8 +161,9 @@ class TrackingStage:
         if last and held:
             held[-1] = replace(held[-1], events=held[-1].events + last)
             held[-1] = replace(held[-1], scene=held[-1].scene._replace(event=None))
+        findings.add(self.take_rest())
         while held:
-            yield release()
+            yield release(is_last=len(held) == 1)
         if error is not None:
             raise error
 
@@ -146,6 +181,7 @@ class TrackingStage:
         """End all tracks. Returns the end of the present event, if there is one."""
         with self._lock:
             self._identities.retire(self._observer.follower.end_all(), math.inf)
+            self._measurer.finish(self._summaries)
             self._summaries.clear()
             return self._detector.finish()
 
@@ -159,6 +195,7 @@ class TrackingStage:
         size = (self._frame_size or result.mask.shape)[:2]
         least = options.min_size.pixels(size[0] * size[1])
         frame = FrameObjects(result.index, result.time, result.duration, least)
+        self._measurer.begin(frame, size)
         moving, shown = self._take_objects(frame, _scaled(seen, result.mask.shape, size))
         undecided = self._forget_before(result.time - HORIZON * _slowness(frame))
 
@@ -174,13 +211,22 @@ class TrackingStage:
         ended = [
             self._summaries.pop(number) for number in sorted(over) if number in self._summaries
         ]
+        self._measurer.end(over)
+        findings, measuring = self._measurer.take(frame, undecided)
         scene = SceneState(
             *(frame, size, seen.share, changes.begins, changes.unsettled, shown if moving else []),
             *(detector.ongoing(), undecided, min(undecided, detector.since, result.time)),
-            *(tuple(self._summaries.values()), ended),
+            *(tuple(self._summaries.values()), ended, measuring),
         )
         self.last_index = result.index
-        return replace(result, objects=frame.listed(), events=events, scene=scene, evidence=None)
+        return replace(
+            result,
+            objects=frame.listed(),
+            events=events,
+            scene=scene,
+            evidence=None,
+            **findings._asdict(),
+        )
 
     def _take_objects(
         self, frame: FrameObjects, rows: list[list[float]]
@@ -233,9 +279,10 @@ class TrackingStage:
     def _summarise(self, frame: FrameObjects, seen: TrackedObject) -> None:
         assert seen.track is not None
         if (summary := self._summaries.get(seen.track)) is None:
-            self._summaries[seen.track] = TrackSummary(frame, seen)
+            self._summaries[seen.track] = TrackSummary(frame, seen, self._sides or (1, 1))
         else:
             summary.add(frame, seen)
+        self._measurer.add(frame, seen)
 
     def _forget_before(self, time: float) -> float:
         """Returns the time of the earliest frame in which a track still waits for its number."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from prost.events.lines import LineFile
+from prost.events.scale import Scale
 from prost.objects import TrackedObject
 from prost.tracking.identities import FrameObjects
 
@@ -15,6 +16,19 @@ TRACK_COLUMNS = (
     *("track", "start", "end", "duration", "start_frame", "end_frame", "path_length"),
     *("width", "height", "area", "start_x", "start_y", "end_x", "end_y"),
 )
+
+
+def scaled_track_columns(scale: Scale | None) -> tuple[str, ...]:
+    if scale is None:
+        return ()
+    unit = scale.unit
+    return (
+        f"path_length_{unit}",
+        f"mean_speed_{unit}_s",
+        f"width_{unit}",
+        f"height_{unit}",
+        f"area_{unit}2",
+    )
 
 
 def write_boxes(
@@ -47,12 +61,18 @@ def write_mot(file: LineFile, frame: FrameObjects, objects: Sequence[TrackedObje
 
 
 class TrackSummary:
-    """A confirmed track's row of ``tracks.csv``, as it grows."""
+    """A confirmed track's row of ``tracks.csv``, as it grows.
 
-    def __init__(self, frame: FrameObjects, seen: TrackedObject) -> None:
+    ``sides`` are a pixel's width and height in real units.
+    """
+
+    def __init__(
+        self, frame: FrameObjects, seen: TrackedObject, sides: tuple[float, float] = (1, 1)
+    ) -> None:
+        self._sides = sides
         self._first, self._last = (frame.index, frame.time), frame
         self._start = self._end = self._largest = self._waypoint = seen
-        self._length = 0.0  # up to the waypoint
+        self._length = self._scaled_length = 0.0  # up to the waypoint
 
     def add(self, frame: FrameObjects, seen: TrackedObject) -> None:
         self._last, self._end = frame, seen
@@ -61,7 +81,20 @@ class TrackSummary:
         # The outline of someone who stands still trembles, which is no path.
         step = math.dist(seen.centroid, self._waypoint.centroid)
         if (4 * step) ** 2 > seen.box.width * seen.box.height:
+            self._scaled_length += self._scaled_step()
             self._length, self._waypoint = self._length + step, seen
+
+    def scaled(self) -> list[float]:
+        """The values of ``scaled_track_columns``."""
+        (across, down), (_, _, width, height) = self._sides, self._largest.box
+        length = self._scaled_length + self._scaled_step()
+        speed = length / max(self._last.time - self._first[1], 1e-6)
+        values = length, speed, width * across, height * down, self._largest.area * across * down
+        return [float(f"{value:.6g}") for value in values]
+
+    def _scaled_step(self) -> float:
+        (x, y), (last_x, last_y) = self._end.centroid, self._waypoint.centroid
+        return math.hypot((x - last_x) * self._sides[0], (y - last_y) * self._sides[1])
 
     def record(self) -> dict[str, float | None]:
         (first, start), end = self._first, self._last.time + self._last.duration

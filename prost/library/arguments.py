@@ -1,21 +1,27 @@
 """Checking what a program hands in, and turning it into the commands' options."""
 
+import dataclasses
 import math
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import cv2
 import numpy as np
 
 from prost.errors import InputError, SettingsError
-from prost.events.options import Area, Recording
+from prost.events.options import ANCHORS, MOST_INDIVIDUALS, Area, Recording
+from prost.events.places import Places
 from prost.events.roi import Roi, same_proportions
+from prost.events.scale import Scale
 
 # As for `--roi`; or a polygon's points; or a mask, which is not 0 inside; or a list of those.
 RegionLike: TypeAlias = str | os.PathLike[str] | np.ndarray | Sequence[Any] | None
+# A file as for `--zones`; or by name, each zone's region or each line's two points.
+PlacesLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
@@ -54,6 +60,40 @@ def tracking_options(
         max_gap=number("max_gap", max_gap),
         max_still=None if max_still is None else number("max_still", max_still, positive=True),
     )
+
+
+def with_measures(
+    options: Recording, anchor: str, positions: bool, scale: str | None, individuals: Any = None
+) -> Recording:
+    if anchor not in (*ANCHORS, "center"):
+        raise SettingsError(f'anchor must be "centre" or "foot", not {anchor!r}.')
+    is_count = isinstance(individuals, numbers.Integral) and not isinstance(individuals, bool)
+    if individuals is not None and not (is_count and 1 <= individuals <= MOST_INDIVIDUALS):
+        raise SettingsError(
+            f"individuals must be a whole number from 1 to {MOST_INDIVIDUALS}, not {individuals!r}."
+        )
+    return dataclasses.replace(
+        options,
+        anchor=anchor.replace("center", "centre"),
+        positions=bool(positions or individuals or scale is not None),
+        scale=None if scale is None else Scale.parse(scale),
+        individuals=individuals and int(individuals),
+    )
+
+
+def named_places(zones: PlacesLike, lines: PlacesLike) -> Places:
+    places = Places()
+    for kind, given in ("zones", zones), ("lines", lines):
+        if isinstance(given, str | os.PathLike):
+            places.add_file(Path(given))
+        elif not isinstance(given, Mapping | None):
+            raise SettingsError(f"{kind} must be a file, or a dictionary by name.")
+    for name, region in zones.items() if isinstance(zones, Mapping) else ():
+        parts = _parts(f"Zone {name!r}", region)
+        places.add_zone(name, parts[0] if len(parts) == 1 else parts, Path())
+    for name, points in lines.items() if isinstance(lines, Mapping) else ():
+        places.add_line(name, points)
+    return places
 
 
 class Regions:

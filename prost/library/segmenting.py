@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 from prost.ahead import LookAhead
 from prost.errors import SettingsError
 from prost.events.stage import HELD_BYTES, TrackingStage
-from prost.library.arguments import RegionLike, Regions, number, tracking_options
+from prost.individuals.study import ArenaSegmenter, Study, StudyObserver
+from prost.library.arguments import (
+    PlacesLike,
+    RegionLike,
+    Regions,
+    named_places,
+    number,
+    tracking_options,
+    with_measures,
+)
 from prost.library.sources import open_any
 from prost.pipeline import Extras, Segmenter, process
 from prost.subtractor import BackgroundSubtractor
@@ -44,16 +53,24 @@ def segment(
     min_length: float | None = None,
     max_gap: float = 1.0,
     max_still: float | None = 10.0,
+    zones: PlacesLike = None,
+    lines: PlacesLike = None,
+    anchor: str = "centre",
+    positions: bool = False,
+    scale: str | None = None,
+    individuals: int | None = None,
     **settings: Any,
 ) -> Generator[Result, None, None]:
     """Segment a recording, a stream or an iterable of frames, from ``start`` to ``end`` seconds.
 
     Each result has ``index`` (from 0), ``time`` (seconds), ``frame`` and ``mask``; with ``tracks``
-    also ``objects`` and ``events``, by the options of ``Tracker``. On a recording or a list, the
-    model is first fitted to ``look_ahead`` seconds, by default 30; 0 gives the causal masks of
-    ``apply``. The other arguments are those of ``BackgroundSubtractor``. An input that cannot be
-    used raises ``ProstError`` at once; damage further on gives a ``UserWarning``, and the frames
-    that are left.
+    also ``objects`` and ``events``, by the options of ``Tracker``, whose zones, lines and positions
+    imply ``tracks``. So do ``individuals``, the number of animals in an arena.
+
+    On a recording or a list, the model is first fitted to ``look_ahead`` seconds, by default 30; 0
+    gives the causal masks of ``apply``. The other arguments are those of ``BackgroundSubtractor``.
+    An input that cannot be used raises ``ProstError`` at once; damage further on gives a
+    ``UserWarning``, and the frames that are left.
     """
     if source is _NO_SOURCE and (source := settings.pop("path", _NO_SOURCE)) is _NO_SOURCE:
         raise TypeError("segment() needs a source: a path, a stream's address, or frames.")
@@ -63,15 +80,21 @@ def segment(
     if reading.end <= reading.start:
         raise SettingsError("end must be later than start.")
     options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
+    options = with_measures(options, anchor, positions, scale, individuals)
+    places = named_places(zones, lines)
+    tracks = bool(tracks or places or options.positions)
     if not tracks and options != tracking_options(False, None, None, 1.0, 10.0):
         raise SettingsError("The options of tracks and events need tracks=True.")
     regions = Regions(roi, exclude)
     subtractor = BackgroundSubtractor(preset, backend, device=device, **settings)
-    ahead = LookAhead(subtractor, look_ahead)
+    ahead = LookAhead(subtractor, 0 if individuals else look_ahead)
     opened = open_any(source, None if fps is None else number("fps", fps, positive=True), reading)
     try:
         if opened.shape:
             regions.mask(opened.shape)
+            places.fit(opened.shape)
+        if individuals and opened.reopen is None:
+            raise SettingsError("individuals needs a file or a list, which is read three times.")
     except BaseException:
         opened.close()
         raise
@@ -79,9 +102,17 @@ def segment(
     def results() -> Generator[Result, None, None]:
         try:
             ahead.start(opened.reopen)
+            study = None
+            if options.individuals and opened.reopen:
+                sensitivity = subtractor.settings.sensitivity
+                study = Study(opened.reopen, options.individuals, regions.mask, sensitivity)
+                for message in study.warnings():
+                    warnings.warn(message[0].upper() + message[1:], stacklevel=2)
             masks = process(
                 opened.frames,
-                Segmenter(subtractor, time_lapse=opened.is_time_lapse),
+                ArenaSegmenter(study)
+                if study
+                else Segmenter(subtractor, time_lapse=opened.is_time_lapse),
                 read_ahead=opened.is_file,
                 roi=regions.mask,
                 extras=Extras(details=tracks),
@@ -89,7 +120,16 @@ def segment(
             )
             with closing(masks):
                 held = HELD_BYTES if opened.reopen else 0
-                yield from TrackingStage(options).with_hindsight(masks, held) if tracks else masks
+                if not tracks:
+                    yield from masks
+                    return
+                stage = TrackingStage(
+                    options,
+                    places=places,
+                    pixel_aspect=opened.pixel_aspect,
+                    observer=study and StudyObserver(study),
+                )
+                yield from stage.with_hindsight(masks, held)
         finally:
             opened.close()
             for message in opened.warnings:

@@ -28,6 +28,7 @@ class Opened:
     shape: tuple[int, ...] | None = None  # if it is known before the first frame is taken
     warnings: list[str] = field(default_factory=list)
     is_time_lapse: bool = False
+    pixel_aspect: float = 1.0
 
 
 def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
@@ -38,7 +39,14 @@ def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
         file = open_source(path, fps, reading)
         reopen = None if path == "-" else lambda: open_source(path, fps, reading)
         return Opened(
-            file, file.close, reopen, True, file.frame_shape, file.warnings, file.is_time_lapse
+            file,
+            file.close,
+            reopen,
+            True,
+            file.frame_shape,
+            file.warnings,
+            file.is_time_lapse,
+            file.pixel_aspect,
         )
     reading.refuse_parts("A list of frames")
     shape: tuple[int, ...] = getattr(source, "shape", ())

@@ -10,9 +10,17 @@ import numpy as np
 
 from prost.errors import InputError
 from prost.events.stage import TrackingStage
-from prost.library.arguments import RegionLike, Regions, number, tracking_options
+from prost.library.arguments import (
+    PlacesLike,
+    RegionLike,
+    Regions,
+    named_places,
+    number,
+    tracking_options,
+    with_measures,
+)
 from prost.model.images import checked_image, is_tensor, on_host
-from prost.objects import Event, TrackedObject
+from prost.objects import Crossing, Event, Position, TrackedObject, Visit
 from prost.video.frames import Evidence, Result
 from prost.video.source import DEFAULT_FRAME_RATE
 
@@ -22,6 +30,9 @@ class Tracked(NamedTuple):
 
     objects: tuple[TrackedObject, ...]  # largest first
     events: tuple[Event, ...]  # that start or end with it
+    visits: tuple[Visit, ...]  # the same
+    crossings: tuple[Crossing, ...]
+    positions: tuple[Position, ...]  # that are now final, which may be of earlier frames
 
 
 class Tracker:
@@ -35,6 +46,10 @@ class Tracker:
         min_length: Least seconds of motion in an event.
         max_gap: Longest pause within an event.
         max_still: Seconds for which an object that does not stir holds its event; None for ever.
+        zones, lines: By name, each zone's region and each line's two points; or a file of both.
+        anchor: The point of an object that counts there: ``"centre"`` or ``"foot"``.
+        positions: List each track's place in each frame.
+        scale: For positions' speeds in real units, such as ``"420px=50cm"``.
     """
 
     def __init__(
@@ -48,11 +63,17 @@ class Tracker:
         min_length: float | None = None,
         max_gap: float = 1.0,
         max_still: float | None = 10.0,
+        zones: PlacesLike = None,
+        lines: PlacesLike = None,
+        anchor: str = "centre",
+        positions: bool = False,
+        scale: str | None = None,
     ) -> None:
         self._duration = 1 / number("fps", fps, positive=True)
         self._regions = Regions(roi, exclude)
         options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
-        self._stage = TrackingStage(options)
+        options = with_measures(options, anchor, positions, scale)
+        self._stage = TrackingStage(options, places=named_places(zones, lines))
         self._time: float | None = None
 
     @property
@@ -86,11 +107,13 @@ class Tracker:
         result = self._stage.update(
             Result(index, now, self._duration, image, foreground, evidence=evidence)
         )
-        return Tracked(result.objects, result.events)
+        return Tracked(
+            result.objects, result.events, result.visits, result.crossings, result.positions
+        )
 
-    def finish(self) -> tuple[Event, ...]:
-        """End all tracks, as after the last frame. Returns the end of an event that is going on."""
-        return self._stage.finish()
+    def finish(self) -> Tracked:
+        """End all tracks, as after the last frame, and with them the event and the visits."""
+        return Tracked((), self._stage.finish(), *self._stage.take_rest())
 
     def _advance(self, time: float | None) -> float:
         last = self._time

@@ -178,6 +178,8 @@ class Batch:
         columns = [*event_columns(recording, dated=False, located=True), "folder"]
         if any(footage.recorded for footage, _ in listed):
             columns += SPAN_COLUMNS
+        if self.job.scene.has_places or any("zones" in row for row in rows):
+            columns.append("zones")
         with (
             closing(LineFile(self.output / "events.csv", follow=False)) as table,
             closing(LineFile(self.output / "events.jsonl", follow=False)) as records,

@@ -19,17 +19,21 @@ import numpy as np
 from prost import __version__, pipeline
 from prost.ahead import LookAhead, Reopen
 from prost.errors import InputError, OutputError, ProstError
+from prost.events.maps import MapSink
 from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
+from prost.events.places import Places
 from prost.events.recorder import SceneRecorder
 from prost.events.scene import SceneOptions
 from prost.events.stage import HELD_BYTES, TrackingStage
 from prost.events.store import Store
+from prost.individuals.study import SWAP_COLUMNS, ArenaSegmenter, Study, StudyObserver
 from prost.output_folder import check_folder, claim_folder
 from prost.recordings.origin import Origin, stamp_of
 from prost.recordings.scan import choose_scan
 from prost.run_files import FILES, SUMMARY, Summary, extras_for, picture_sinks
-from prost.safe_files import write_json
+from prost.safe_files import write_csv, write_json
+from prost.settings_files import load_settings
 from prost.subtractor import BackgroundSubtractor
 from prost.tracking.observer import warm_up as warm_up_tracking
 from prost.video import open_source
@@ -40,7 +44,16 @@ from prost.video.time_of_day import TimeOfDay
 
 Advance = Callable[[int], object]
 
-_INPUT_OPTIONS = ("recorded_at", "timezone", "stream", "channel", "slice")
+# Options that are newer than the first release. At these values, its results are kept too.
+_LATER_OPTIONS: dict[str, Any] = {
+    **dict.fromkeys(("recorded_at", "timezone", "stream", "channel", "slice")),
+    **{name: [] for name in ("zones", "lines", "zone_files")},
+    **{
+        name: getattr(Recording, name)
+        for name in ("max_still", "positions", "anchor", "count_interval", "scale", "individuals")
+    },
+}
+_FIRST_DEFAULTS = {"noise_floor": 0.008}  # those of the first release's settings that have changed
 
 
 @contextmanager
@@ -86,10 +99,12 @@ class Job:
         origin = Origin.of(paths, self._choices(subtractor))
         fingerprint = self._fingerprint(origin)
         if self.resume and (earlier := Origin.read(folder)):
-            _check_resumable(earlier, origin, paths, folder)
-            if kept := _finished(folder, fingerprint, observer):
-                if earlier.paths != origin.paths:
-                    _follow_move(kept, earlier, origin, folder)
+            now = _with_defaults_of(earlier, origin)
+            _check_resumable(earlier, now, paths, folder)
+            if kept := _finished(folder, self._fingerprint(now), observer):
+                if earlier.paths != now.paths:
+                    moved = dataclasses.replace(now, options=earlier.options)
+                    _follow_move(kept, earlier, moved, folder)
                 return kept | {"kept": True}
         overwrite = self.may_overwrite(folder)
         reading = Reading(
@@ -105,20 +120,24 @@ class Job:
             # All that can refuse the job comes before earlier results are removed.
             self._check_fit(subtractor, source)
             roi = self.scene.region(source.frame_shape)
+            places = self.scene.places()
+            places.fit(source.frame_shape)
             check_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
-            subtractor.warm_up()
+            if not self.scene.recording.individuals:
+                subtractor.warm_up()
             if self.scene.recording.names():
                 warm_up_tracking()
             with observer.running():
                 claim_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
                 origin.write(folder)
-                summary = Summary(source, subtractor, LookAhead(subtractor, self.look_ahead))
+                seconds = 0 if self.scene.recording.individuals else self.look_ahead
+                summary = Summary(source, subtractor, LookAhead(subtractor, seconds))
                 summary.time_of_day = TimeOfDay.of(source, self.zone, self.recorded_at)
                 if summary.time_of_day is None and (self.zone or any(source.dates.values())):
                     source.warn("its start has no time of day. Give one with --recorded-at.")
                 extra = self._options() | {"fingerprint": fingerprint}
                 try:
-                    self._segment(paths, source, subtractor, roi, folder, summary, observer)
+                    self._segment(paths, source, subtractor, roi, places, folder, summary, observer)
                     self.scene.save(subtractor)
                     if self.scene.recording.events:
                         _write_page(summary.record(), folder)
@@ -148,6 +167,7 @@ class Job:
         source: FileSource,
         subtractor: BackgroundSubtractor,
         roi: np.ndarray | None,
+        places: Places,
         folder: Path,
         summary: Summary,
         observer: Observer,
@@ -155,14 +175,33 @@ class Job:
         if not self.kinds:
             source.scan(choose_scan(source, subtractor.settings, self.scene))
         ahead, name = summary.ahead, source.path.name
-        with observer.progress(ahead.frames_in(source), f"{name}, looking ahead") as advance:
-            ahead.start(self._reopener(paths, source, ahead), lambda: advance(1), observer.stop)
+        study = None
+        if count := self.scene.recording.individuals:
+            study = Study(
+                lambda: self._open(paths, source.reading._replace(packets=False)),
+                *(count, lambda shape: roi, subtractor.settings.sensitivity),
+                lambda label: observer.progress(source.frames_in_span(), f"{name}, {label}"),
+                observer.stop,
+            )
+            summary.individuals = study.record()
+            for warning in () if observer.stop.is_set() else study.warnings():
+                source.warn(warning)
+            write_csv(folder / "swaps.csv", SWAP_COLUMNS, study.swaps())
+        else:
+            with observer.progress(ahead.frames_in(source), f"{name}, looking ahead") as advance:
+                ahead.start(self._reopener(paths, source, ahead), lambda: advance(1), observer.stop)
         sinks = picture_sinks(
             self.kinds, folder, source.frame_rate, source.pixel_aspect, source.longest_pause
         )
         stage = None
         if (recording := self.scene.recording).names():
-            summary.tracking = TrackingStage(recording, source.frame_shape)
+            summary.tracking = TrackingStage(
+                recording,
+                source.frame_shape,
+                places=places,
+                pixel_aspect=source.pixel_aspect,
+                observer=study and StudyObserver(study),
+            )
             # Only the overlay needs its frames to wait for verdicts.
             held = HELD_BYTES if "overlay" in self.kinds else 0
             stage = functools.partial(summary.tracking.with_hindsight, held_bytes=held)
@@ -175,8 +214,11 @@ class Job:
                     pixel_aspect=source.pixel_aspect,
                     locate=source.locate,
                     time_of_day=summary.time_of_day,
+                    zoned=bool(places),
                 )
             )
+            if recording.events:
+                sinks.append(MapSink(folder, recording.anchor, source.pixel_aspect))
         with observer.progress(source.frames_in_span(), name) as advance:
 
             def on_result(result: Result) -> None:
@@ -184,7 +226,9 @@ class Job:
 
             pipeline.run(
                 source,
-                pipeline.Segmenter(
+                ArenaSegmenter(study)
+                if study
+                else pipeline.Segmenter(
                     subtractor, frozen=self.scene.freeze, time_lapse=source.is_time_lapse
                 ),
                 sinks,
@@ -225,16 +269,23 @@ class Job:
 
     def _options(self) -> dict[str, Any]:
         return {
-            "written": [*self.kinds, *self.scene.recording.names()],
+            "written": [
+                *self.kinds,
+                *self.scene.recording.names(),
+                *["counts"] * self.scene.has_places,
+            ],
             "scene": self.scene.summary(),
         }
 
     def _choices(self, subtractor: BackgroundSubtractor) -> dict[str, Any]:
         """All options that shape the results, the same from any working directory."""
         scene = self.scene
+        zones = [zone.partition("=") for zone in scene.zones]
         choices = scene.summary() | {
             "roi": list(map(_region, scene.roi)),
             "exclude": list(map(_region, scene.exclude)),
+            "zones": [name + _region(region) for name, _, region in zones],
+            "zone_files": [_region(str(file)) for file in scene.places().files],
             "load_model": scene.load_model and os.path.realpath(scene.load_model),
             "save_model": scene.save_model and os.path.realpath(scene.save_model),
             "write": sorted(self.kinds),
@@ -253,9 +304,7 @@ class Job:
     def _fingerprint(self, origin: Origin) -> str:
         """Changes with the options, and with any input, by its size and time."""
         model = self.scene.load_model and stamp_of([self.scene.load_model])
-        # Without options that are newer than the first release, its results are kept too.
-        usual = {"max_still": Recording.max_still, "brief_events": origin.options["brief_events"]}
-        usual |= dict.fromkeys(_INPUT_OPTIONS)
+        usual = _LATER_OPTIONS | {"brief_events": origin.options["brief_events"]}
         options = {k: v for k, v in origin.options.items() if k not in usual or v != usual[k]}
         facts = [options, origin.stamp, model, __version__]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
@@ -279,6 +328,18 @@ def _region(given: str) -> str:
     return given
 
 
+def _with_defaults_of(earlier: Origin, now: Origin) -> Origin:
+    """A default that has changed since the earlier run is not another option of the user's."""
+    defaults = dataclasses.asdict(load_settings())
+    unchanged = {
+        name: value
+        for name, value in _FIRST_DEFAULTS.items()
+        if (earlier.options.get(name), now.options[name]) == (value, defaults[name])
+    }
+    is_first_release = "brief_events" not in earlier.options
+    return dataclasses.replace(now, options=now.options | unchanged) if is_first_release else now
+
+
 def _check_resumable(earlier: Origin, now: Origin, paths: Sequence[Path], folder: Path) -> None:
     """Raise unless doing it again would bring back all that the folder holds."""
     remedy = "another folder, or replace them with --overwrite instead of --resume."
@@ -290,9 +351,8 @@ def _check_resumable(earlier: Origin, now: Origin, paths: Sequence[Path], folder
             cause = f"{paths[0]} from before the recording was changed"
         raise OutputError(f"{folder}: holds the results of {cause}. Choose {remedy}")
     # Another version may know other options.
-    if other := [
-        key for key, value in now.options.items() if earlier.options.get(key, value) != value
-    ]:
+    before = now.options | _LATER_OPTIONS | earlier.options
+    if other := [key for key, value in now.options.items() if before[key] != value]:
         raise OutputError(
             f"{folder}: its results were made with other options: {', '.join(other)}. "
             f"Give the same ones, choose {remedy}"

@@ -49,6 +49,10 @@ class Observer:
         self._duration = np.inf  # of the last frame
         self._trusted = self._doubted = -np.inf  # when the mask last was
 
+    def is_uncertain(self, index: int, track: int) -> bool:
+        """Whether it is known that a track may be swapped with another in that frame."""
+        return False
+
     def observe(self, result: Result) -> Observation:
         mask, region, probability, cell, step = result.evidence or Evidence(result.mask)
         frame, time = result.frame, result.time

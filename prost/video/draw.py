@@ -1,5 +1,12 @@
 """Pictures of results, for people to look at."""
 
+import functools
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -56,21 +63,50 @@ def overlay(image: np.ndarray, mask: np.ndarray, tracks: Tracks | None = None) -
             objects, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top)
         )
         cv2.drawContours(picture, outlines, -1, HIGHLIGHT, max(1, min(mask.shape) // 400))
-    for number, place in (tracks or {}).items():
-        _label(picture, str(number), *place)
+    width, size = line_width(mask.shape), text_size(mask.shape)
+    for number, (x, y, across, down) in (tracks or {}).items():
+        cv2.rectangle(picture, (x, y, across, down), TRACK, width)
+        tag = label(str(number), TRACK, size)
+        paste(picture, tag, x, y - len(tag))
     return picture
 
 
-def _label(picture: np.ndarray, text: str, x: int, y: int, width: int, height: int) -> None:
-    font, scale = cv2.FONT_HERSHEY_SIMPLEX, max(0.4, min(picture.shape[:2]) / 900)
-    line = max(1, round(1.5 * scale))
-    (across, down), _ = cv2.getTextSize(text, font, scale, line)
-    across, down = across + 4 * line, down + 4 * line
-    left, top = max(0, min(x, picture.shape[1] - across)), max(0, y - down)
-    cv2.rectangle(picture, (x, y, width, height), TRACK, line)
-    cv2.rectangle(picture, (left, top, across, down), TRACK, cv2.FILLED)
-    corner = left + 2 * line, top + down - 2 * line
-    cv2.putText(picture, text, corner, font, scale, (0, 0, 0), line, cv2.LINE_AA)
+def line_width(shape: Sequence[int]) -> int:
+    return max(1, round(min(shape[:2]) / 600))
+
+
+def text_size(shape: Sequence[int]) -> int:
+    return max(11, min(shape[:2]) // 40)
+
+
+@functools.lru_cache(maxsize=2048)
+def label(text: str, colour: tuple[int, int, int], size: int) -> np.ndarray:
+    """Black text on a box of ``colour``. It is kept, as drawing text costs more than pasting."""
+    from PIL import Image, ImageDraw
+
+    font, margin = _font(size), size // 5
+    box = Image.new("RGB", (round(font.getlength(text)) + 2 * margin, size + margin), colour)
+    ImageDraw.Draw(box).text((margin, box.height / 2), text, (0, 0, 0), font, "lm")
+    return np.asarray(box)
+
+
+def paste(picture: np.ndarray, patch: np.ndarray, x: int, y: int) -> None:
+    """With its top left corner as near to (x, y) as the picture allows."""
+    (height, width), (down, across) = picture.shape[:2], patch.shape[:2]
+    x, y = max(min(x, width - across), 0), max(min(y, height - down), 0)
+    picture[y : y + down, x : x + across] = patch[:height, :width]
+
+
+@functools.cache
+def _font(size: int) -> Any:
+    """Matplotlib's DejaVu has arrows, accents, Greek and Cyrillic, which OpenCV's fonts lack."""
+    from PIL import ImageFont
+
+    with suppress(OSError):
+        if (package := find_spec("matplotlib")) and package.origin:
+            file = Path(package.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+            return ImageFont.truetype(file, size)
+    return ImageFont.load_default(size)
 
 
 def foreground(image: np.ndarray, mask: np.ndarray) -> np.ndarray:

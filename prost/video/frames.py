@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from prost.objects import Event, TrackedObject
+from prost.objects import Crossing, Event, Position, TrackedObject, Visit
 
 if TYPE_CHECKING:
     from prost.video.packets import Packet
@@ -54,6 +54,9 @@ class Result:
     # The rest comes from the tracking stage.
     objects: tuple[TrackedObject, ...] = ()
     events: tuple[Event, ...] = ()  # that start or end with this frame
+    visits: tuple[Visit, ...] = ()  # the same
+    crossings: tuple[Crossing, ...] = ()
+    positions: tuple[Position, ...] = ()  # that are now final, which may be of earlier frames
     scene: Any = field(default=None, repr=False)  # a `prost.events.stage.SceneState`
 
     @property

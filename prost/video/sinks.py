@@ -211,10 +211,7 @@ def discard(container: "av.container.OutputContainer | None", partial: Path) -> 
 
 
 class VideoSink:
-    """A video of ``draw(result)`` at the input's timing.
-
-    Set ``needs_background`` if ``draw`` reads ``result.background``.
-    """
+    """A video of ``draw(result)`` at the input's timing."""
 
     def __init__(
         self,
@@ -222,11 +219,9 @@ class VideoSink:
         frame_rate: float,
         draw: Callable[[Result], np.ndarray],
         *,
-        needs_background: bool = False,
         pixel_aspect: float = 1,
         longest_pause: float = MAX_GAP_SECONDS,
     ) -> None:
-        self.needs_background = needs_background
         self._draw = draw
         self._writer = VideoWriter(
             path, frame_rate, pixel_aspect=pixel_aspect, longest_pause=longest_pause

@@ -111,10 +111,10 @@ def test_the_tracker_takes_the_masks_of_mog2_and_confirms_late():
     steps = [tracker.update(frame, subtractor.apply(frame)) for frame in passage()]
     numbers = [step.objects[0].track for step in steps[30:70]]
     assert (numbers[0], numbers[-1], set(numbers)) == (None, 1, {None, 1})
-    start, end = [*events_of(steps), *tracker.finish()]
+    start, end = [*events_of(steps), *tracker.finish().events]
     assert (start.start, end.end) == pytest.approx((1.2, 2.8))
     assert len({steps[50], start}) == 2  # hashable, so immutable all through
-    assert tracker.finish() == ()
+    assert tracker.finish().events == ()
 
 
 @pytest.mark.parametrize("frame_type", [np.uint8, np.uint16, np.float32])
@@ -138,7 +138,7 @@ def test_bad_frames_leave_the_tracker_as_it_was():
         for bad in (None, exact(frame)), (frame, None), (frame, frame), (frame, exact(frame), -1):
             with pytest.raises(prost.ProstError):
                 tracker.update(*bad)
-    assert tracker.finish() == ()
+    assert tracker.finish().events == ()
     assert {reason: count for reason, count in tracker.ignored.items() if count} == {"small": 1}
 
 
