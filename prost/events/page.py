@@ -39,6 +39,7 @@ class Footage:
     recorded: str = ""  # says when it began, and how that is known
     counts: Mapping[str, Any] | None = None  # at zones and lines
     individuals: str = ""  # says how they were followed
+    is_measured: bool = False  # the run was after more than events, so maps and counts lead
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
@@ -58,6 +59,7 @@ class Footage:
             (summary.get("recorded") or {}).get("message", ""),
             summary.get("counts"),
             describe_individuals(summary),
+            not {"tracks", "boxes", "mot", "positions", "counts"}.isdisjoint(summary["written"]),
         )
 
     def charts(self) -> Charts | None:

@@ -140,7 +140,7 @@ class Job:
                     self._segment(paths, source, subtractor, roi, places, folder, summary, observer)
                     self.scene.save(subtractor)
                     if self.scene.recording.events:
-                        _write_page(summary.record(), folder)
+                        _write_page(summary.record() | extra, folder)
                 except ProstError as error:
                     summary.error = str(error)
                     with suppress(OutputError):  # the first error is the one to report
