@@ -138,7 +138,7 @@ class CountFiles:
         self, open_file: Open | None, recording: Recording, dates: Dates, pixel_aspect: float
     ) -> None:
         self._open_file, self._recording, self._dates = open_file, recording, dates
-        self._sides = recording.scale and recording.scale.sides(pixel_aspect)
+        self._sides = recording.scale.sides(pixel_aspect) if recording.scale else None
         self._state: MeasuringState | None = None
         self._counts: CountTable | None = None
         self._positions: LineFile | None = None

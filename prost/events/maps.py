@@ -94,6 +94,6 @@ class MapSink:
         heat = cv2.resize(heat, None, fx=_HEAT_CELL, fy=_HEAT_CELL)[:height, :width]
         # By the root, or one resting place would outshine all else.
         level = np.sqrt(heat.clip(min=0) / heat.max())
-        colours = cv2.applyColorMap(np.uint8(40 + 215 * level), cv2.COLORMAP_INFERNO)
+        colours = cv2.applyColorMap((40 + 215 * level).astype(np.uint8), cv2.COLORMAP_INFERNO)
         opacity = np.minimum(4 * level, 0.9).astype(np.float32)
         return cv2.blendLinear(colours, scene, opacity, 1 - opacity)

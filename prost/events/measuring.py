@@ -98,12 +98,13 @@ class FindingsQueue:
         self._order = itertools.count()
 
     def add(self, findings: Findings) -> None:
+        times = (
+            [visit.start if visit.kind == "start" else visit.end for visit in findings.visits],
+            [crossing.time for crossing in findings.crossings],
+            [position.time for position in findings.positions],
+        )
         for field, items in enumerate(findings):
-            for item in items:
-                if isinstance(item, Visit):
-                    time = item.start if item.kind == "start" else item.end
-                else:
-                    time = item.time
+            for time, item in zip(times[field], items, strict=True):
                 heapq.heappush(self._heap, (time, next(self._order), field, item))
 
     def until(self, time: float) -> Findings:

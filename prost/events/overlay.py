@@ -66,14 +66,16 @@ def draw_layout(
     flashing: set[str] | frozenset[str] = frozenset(),
 ) -> None:
     """Outline and name them, on a picture of the layout's size. ``counts`` are by direction."""
-    width, labels = draw.line_width(picture.shape), []
+    width = draw.line_width(picture.shape)
+    labels: list[tuple[str, tuple[int, int, int], int, int]] = []
     for zone in layout.zones:
         colour = FLASH if zone.name in flashing else ZONE
         cv2.polylines(picture, zone.outlines, True, colour, width)
         if zone.outlines:
             corners = np.concatenate(zone.outlines).reshape(-1, 2)
             text = zone.name if counts is None else f"{zone.name}: {counts[zone.name, '']}"
-            labels.append((text, colour, *corners[corners.sum(axis=1).argmin()].tolist()))
+            x, y = corners[corners.sum(axis=1).argmin()].tolist()
+            labels.append((text, colour, x, y))
     for line in layout.lines:
         colour = FLASH if line.name in flashing else LINE
         first, last = sorted(line.ends.round().astype(int).tolist(), key=sum)
@@ -83,8 +85,8 @@ def draw_layout(
             for way in line.directions
             if counts is not None
         ]
-        corner = cv2.clipLine((0, 0, *picture.shape[1::-1]), first, last)[1]
-        labels.append((" ".join([line.name, *ways]), colour, *corner))
+        x, y = cv2.clipLine((0, 0, *picture.shape[1::-1]), first, last)[1]
+        labels.append((" ".join([line.name, *ways]), colour, x, y))
     taken: list[tuple[int, int, int, int]] = []
     for text, colour, x, y in labels:
         label = draw.label(text, colour, draw.text_size(picture.shape))

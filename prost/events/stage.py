@@ -79,7 +79,7 @@ class TrackingStage:
             first_track,
             confirm_all=options.any_motion or observer is not None,
         )
-        self._sides = options.scale and options.scale.sides(pixel_aspect)
+        self._sides = options.scale.sides(pixel_aspect) if options.scale else None
         self._measurer = Measurer(options, places, self._sides, self._observer.is_uncertain)
         min_length = 0 if options.brief_events else options.min_length
         self._detector = EventDetector(

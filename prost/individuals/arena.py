@@ -151,8 +151,9 @@ class Arena:
         )
         ghosts = np.zeros(frame.shape[:2], np.uint8)
         for outline in outlines:
-            columns, rows = outline.reshape(-1, 2).T
-            if np.median(other[rows, columns]) > _GHOST_EDGES * np.median(own[rows, columns]):
+            along = tuple(outline.reshape(-1, 2).T[::-1].astype(int))
+            steps = [np.median(picture[along].astype(float)) for picture in (own, other)]
+            if steps[1] > _GHOST_EDGES * steps[0]:
                 cv2.drawContours(ghosts, [outline], 0, (255,), cv2.FILLED)
         if ghosts.any():
             self._use(cv2.copyTo(frame, cv2.dilate(ghosts, square), self._background.copy()))

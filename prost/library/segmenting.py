@@ -127,7 +127,7 @@ def segment(
                     options,
                     places=places,
                     pixel_aspect=opened.pixel_aspect,
-                    observer=study and StudyObserver(study),
+                    observer=StudyObserver(study) if study else None,
                 )
                 yield from stage.with_hindsight(masks, held)
         finally:

@@ -172,7 +172,7 @@ class Job:
         summary: Summary,
         observer: Observer,
     ) -> None:
-        if not self.kinds:
+        if not (self.kinds or places):
             source.scan(choose_scan(source, subtractor.settings, self.scene))
         ahead, name = summary.ahead, source.path.name
         study = None
@@ -200,7 +200,7 @@ class Job:
                 source.frame_shape,
                 places=places,
                 pixel_aspect=source.pixel_aspect,
-                observer=study and StudyObserver(study),
+                observer=StudyObserver(study) if study else None,
             )
             # Only the overlay needs its frames to wait for verdicts.
             held = HELD_BYTES if "overlay" in self.kinds else 0

@@ -15,7 +15,7 @@ def choose_scan(source: FileSource, settings: Settings, scene: SceneOptions) -> 
     wanted = scene.recording
     encodes = wanted.clips and not (wanted.copy and is_copyable(source.first_packets))
     exact = wanted.boxes or wanted.tracks or wanted.mot or wanted.activity or wanted.any_motion
-    exact = exact or wanted.positions or bool(wanted.scale) or scene.has_places
+    exact = exact or wanted.positions or bool(wanted.scale)
     if not wanted.events or encodes or exact or scene.load_model or scene.save_model:
         return None
     grid = choose_grid(source.frame_shape, settings)
