@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 # A part may import from lower layers only.
 LAYERS = [
     {"cli"},
+    {"watch"},
     {"demo", "preview"},
     {"evaluation", "library", "live", "recordings"},
     {"run_files", "individuals"},
