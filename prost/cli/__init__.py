@@ -14,7 +14,7 @@ from prost import __version__
 from prost.cli.terminal import printable, showing_log
 from prost.errors import ProstError, SettingsError
 
-COMMANDS = ("demo", "segment", "live", "evaluate", "decompose", "forecast", "info")
+COMMANDS = ("demo", "segment", "live", "watch", "evaluate", "decompose", "forecast", "info")
 
 
 class _Commands(click.Group):

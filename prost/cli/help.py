@@ -1,9 +1,22 @@
-"""Help for commands with many options."""
+"""Help and usage errors for commands with many options."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
+
+
+def without_secrets(message: str, given: Iterable[str], secrets: Iterable[str] = ()) -> str:
+    """An error's text, with stars for the secrets in any of the values ``given`` that it quotes."""
+    from prost.video.address import redact
+
+    for value in sorted(given, key=len, reverse=True):
+        # A webhook's token can be anywhere behind the host.
+        message = message.replace(value, re.sub(r"(://[^/?]*[/?]).+", r"\1***", redact(value)))
+    for secret in secrets:
+        message = message.replace(secret, "***") if len(secret) > 3 else message
+    return message
 
 
 class GroupedCommand(click.Command):
@@ -24,5 +37,6 @@ class GroupedCommand(click.Command):
             for heading, flags in self.groups.items()
         }
         for heading, section in {**sections, "Other options": list(rows.values())}.items():
-            with formatter.section(heading):
-                formatter.write_dl(section)
+            if section:
+                with formatter.section(heading):
+                    formatter.write_dl(section)

@@ -1,83 +1,15 @@
-"""The options with which ``prost live`` tells someone, and runs for months."""
+"""The options of a camera for notifications, arming and running for months."""
 
 import functools
-import logging
 import re
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import click
 
-from prost.cli.options import Command, ModelOptions, Number
-from prost.cli.scene_options import SceneOptions
-from prost.errors import InputError, SettingsError
-
-if TYPE_CHECKING:
-    from prost.messages.receiver import Receiver
-    from prost.subtractor import BackgroundSubtractor
-
-_logger = logging.getLogger("prost")
-
-
-@dataclass(frozen=True)
-class UnattendedOptions:
-    name: str | None
-    webhooks: tuple[str, ...]
-    mqtt: str | None
-    commands: tuple[str, ...]
-    keep_days: float | None
-    keep_size: int | None
-    resume: bool
-
-    def needing_a_folder(self) -> list[str]:
-        flags = {"--resume": self.resume, "--keep-days": self.keep_days}
-        return [flag for flag, value in {**flags, "--keep-size": self.keep_size}.items() if value]
-
-    def camera(self, source: str, folder: Path | None) -> str:
-        """A name that two cameras are unlikely to share, and that holds no password."""
-        from prost.video.address import redact
-
-        if name := self.name or (folder and folder.resolve().name):
-            return name
-        place = re.sub(r"^\w+://(\*+@)?|\?.*", "", redact(source))
-        return f"camera {place}" if place.isdecimal() or place == "-" else place
-
-    def receivers(self, camera: str, folder: Path | None) -> "list[Receiver]":
-        from prost.messages.command import Command
-        from prost.messages.mqtt import Mqtt
-        from prost.messages.webhook import Webhook
-
-        return [
-            *map(Webhook, self.webhooks),
-            *([Mqtt(self.mqtt, camera)] if self.mqtt is not None else []),
-            *(Command(text, folder) for text in self.commands),
-        ]
-
-
-def resumed_model(
-    model: ModelOptions, scene: SceneOptions, spare: Path
-) -> "BackgroundSubtractor | None":
-    """The newest saved model, if one can be used. The command line's settings apply on top."""
-    from prost.subtractor import BackgroundSubtractor
-
-    saved = [path for path in (scene.save_model, spare) if path is not None and path.exists()]
-    if not saved or scene.freeze:
-        return None
-    newest = max(saved, key=lambda path: path.stat().st_mtime)
-    given = scene.load_model
-    if given is not None and (not given.exists() or given.stat().st_mtime > newest.stat().st_mtime):
-        return None
-    settings = asdict(model.settings()) if model.preset else model.overrides()
-    try:
-        subtractor = BackgroundSubtractor.load(newest, model.backend, device=model.device)
-        subtractor.configure(**settings)
-    except (InputError, SettingsError) as error:
-        if isinstance(error, InputError) and newest != spare:
-            raise  # it may be some other file of the user's, which a save would replace
-        _logger.warning("The saved model is not used. %s", error)
-        return None
-    return subtractor
+from prost.cli.options import Command, Number
+from prost.live.options import UnattendedOptions
+from prost.live.schedule import Schedule
 
 
 def _bytes(ctx: click.Context, param: click.Parameter, text: str | None) -> int | None:
@@ -90,6 +22,10 @@ def _bytes(ctx: click.Context, param: click.Parameter, text: str | None) -> int 
         if size := round(float(match[1]) * unit):
             return int(size)
     raise click.BadParameter("expected a size with its unit, such as 500MB, 20GB or 1.5TB.")
+
+
+def keep_size_option(help: str) -> Callable[[Command], Command]:
+    return click.option("--keep-size", callback=_bytes, metavar="SIZE", help=help)
 
 
 _OPTIONS = (
@@ -124,11 +60,16 @@ _OPTIONS = (
         metavar="N",
         help="Delete clips and pictures older than this.",
     ),
+    keep_size_option("Delete the oldest beyond this, such as 20GB."),
     click.option(
-        "--keep-size",
-        callback=_bytes,
-        metavar="SIZE",
-        help="Delete the oldest beyond this, such as 20GB.",
+        "--schedule",
+        multiple=True,
+        callback=lambda ctx, param, texts: Schedule.parse(texts),
+        metavar="WHEN",
+        help='Be armed only then, such as "mon-fri 18:00-08:00" or "sat,sun". Repeatable.',
+    ),
+    click.option(
+        "--no-view-check", is_flag=True, help="Do not report a covered lens or a frozen picture."
     ),
 )
 

@@ -10,6 +10,7 @@ from typing import Self
 
 from prost.errors import OutputError
 from prost.folder_lock import FolderLock
+from prost.live.arming import CHOICE
 from prost.live.edited import make_continuable
 from prost.live.journal import LOG
 from prost.live.progress import CHECKPOINT, Progress
@@ -56,6 +57,9 @@ class LiveFolder:
                 "or replace it with --overwrite."
             )
         claim_folder(folder, LIVE_FILES, overwrite=overwrite, inputs=inputs)
+        if not resume:  # a new run is armed, whatever the last one was
+            with writing(folder):
+                (folder / CHOICE).unlink(missing_ok=True)
         return Progress()
 
     def renew(self) -> bool:

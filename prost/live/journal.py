@@ -17,8 +17,11 @@ Record = dict[str, Any]
 _WARNINGS = {
     *("source_lost", "source_back", "size_change", "file_warning", "resume_warning"),
     *("receiver_down", "receiver_back", "message_dropped", "write_failed", "write_resumed"),
+    *("view_lost", "view_back", "recording_lost", "recording_back"),
+    *("detector_failed", "detector_back"),
 }
-_NOT_ON_THE_PAGE = {"message_dropped", "deleted"}  # they would crowd out the events
+# These would crowd out the events.
+_NOT_ON_THE_PAGE = {"message_dropped", "deleted", "zone_entered", "zone_left", "line_crossed"}
 
 _logger = logging.getLogger("prost")
 
@@ -41,6 +44,8 @@ class Journal:
         if kind in _WARNINGS:
             _logger.warning("%s", entry["message"])
             self.warnings.append(entry["message"])
+        elif kind in ("armed", "disarmed"):
+            _logger.info("%s", entry["message"])
         # Outside the lock: either may have something to add in turn.
         if self.file is not None:
             self.file.write_json(entry)

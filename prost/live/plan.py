@@ -10,6 +10,8 @@ from prost.live.folder import LiveFolder
 from prost.live.progress import Progress
 from prost.live.regions import Regions
 from prost.live.retention import Retention
+from prost.live.schedule import Schedule
+from prost.live.second_stream import SecondStream
 from prost.messages.receiver import Receiver
 
 if TYPE_CHECKING:
@@ -35,3 +37,6 @@ class Plan:
     retention: Retention = field(default_factory=Retention)
     earlier: Progress = field(default_factory=Progress)
     options: Mapping[str, Any] = field(default_factory=dict)  # for the summary
+    schedule: Schedule = field(default_factory=Schedule)
+    check_view: bool = True
+    second_stream: SecondStream | None = None  # for the clips

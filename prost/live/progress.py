@@ -50,6 +50,11 @@ class Progress:
         elapsed = (datetime.now(UTC) - self.origin).total_seconds() if self.origin else 0.0
         return max(elapsed, self.seconds)
 
+    def still_lost(self, subject: str) -> Record | None:
+        """The log's last loss of the ``source`` or the ``view``, unless that has come back."""
+        entries = [e for e in self.log if e["type"] in (f"{subject}_lost", f"{subject}_back")]
+        return entries[-1] if entries and entries[-1]["type"].endswith("_lost") else None
+
     @classmethod
     def _read(cls, folder: Path) -> Self:
         saved, summary = _json(folder / CHECKPOINT), _json(folder / "summary.json")
@@ -78,19 +83,29 @@ class Progress:
         taken = _numbers(folder / "clips") | _numbers(folder / "pictures")
         while event + 1 in taken:  # a full disk may have had room for a clip and not its record
             event += 1
-        activity = last_rows(folder / "activity.csv")
         return cls(
             frames=int(highest("frame", "start_frame", "end_frame", among=frames)),
             events=event,
             tracks=int(highest("track", among=[saved.get("tracks"), *tracks])),
             seconds=highest("time", "start", "end", among=[saved.get("seconds")]),
             origin=_date(saved.get("origin_utc")) or _origin(rows, summary),
-            last_activity=_date(activity[-1]["time"]) if activity else None,
+            last_activity=last_activity(folder),
             drawn_over=saved.get("drawn_over"),
             unfinished=unfinished,
             unfinished_tracks=cut,
             log=log,
         )
+
+
+def last_event(folder: Path) -> int:
+    """The highest number that the run there has given out, as of its last checkpoint."""
+    count = _json(folder / CHECKPOINT).get("events") if folder.is_dir() else 0
+    return count if isinstance(count, int) else 0
+
+
+def last_activity(folder: Path) -> datetime | None:
+    rows = last_rows(folder / "activity.csv")
+    return _date(rows[-1]["time"]) if rows else None
 
 
 def _unfinished(

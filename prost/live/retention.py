@@ -4,11 +4,11 @@ import os
 import re
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from prost.output_folder import is_further_part, stem_of
 from prost.safe_files import PARTIAL_SUFFIX
@@ -21,7 +21,9 @@ _NAMES = {
     "snapshots": re.compile(r"snapshot-[0-9]{8}-[0-9]{9}\.png"),
     "masks": re.compile(rf"bin{_NUMBER}\.png"),
     "probability": re.compile(rf"bin{_NUMBER}\.png"),
+    "crops": re.compile(rf"track{_NUMBER}\.jpg"),
 }
+_LONGEST_SHARE = 0.02  # of the time, for looking through folders with very many files
 
 
 class _File(NamedTuple):
@@ -43,18 +45,38 @@ class Retention:
 
     def sweep(self, folder: Path, last_event: int) -> tuple[int, int]:
         """Returns how many files and bytes went. A file being written counts, but stays."""
-        files = sorted(_own_files(folder, last_event))
-        excess = 0 if self.size is None else sum(file.size for file in files) - self.size
+        return self.sweep_all({folder: last_event})[folder]
+
+    def sweep_all(self, last_events: Mapping[Path, int]) -> dict[Path, tuple[int, int]]:
+        """The same for several folders, which share the size."""
+        files = sorted(
+            (file, folder)
+            for folder, last in last_events.items()
+            for file in _own_files(folder, last)
+        )
+        excess = 0 if self.size is None else sum(file.size for file, _ in files) - self.size
         oldest = -float("inf") if self.days is None else time.time() - self.days * 86400
-        count = freed = 0
-        for file in files:
-            if freed >= excess and file.modified >= oldest:
+        deleted = dict.fromkeys(last_events, (0, 0))
+        for file, folder in files:
+            if excess <= 0 and file.modified >= oldest:
                 break
             if not file.growing:
                 for path in file.paths:
                     Path(path).unlink(missing_ok=True)
-                count, freed = count + len(file.paths), freed + file.size
-        return count, freed
+                count, freed = deleted[folder]
+                deleted[folder] = count + len(file.paths), freed + file.size
+                excess -= file.size
+        return deleted
+
+
+def deletion_record(files: int, size: int) -> dict[str, Any]:
+    message = f"Deleted the oldest clips and pictures: {files}, {size / 1e6:.1f} MB."
+    return {"message": message, "files": files, "bytes": size}
+
+
+def sweep_pause(seconds: float) -> float:
+    """From the start of a sweep that took so long to the next."""
+    return min(seconds / _LONGEST_SHARE, 300)
 
 
 def _own_files(folder: Path, last_event: int) -> Iterator[_File]:

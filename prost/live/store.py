@@ -31,6 +31,7 @@ class LiveStore(Store):
         lock: LiveFolder | None = None,
     ) -> None:
         super().__init__(folder, follow=True)
+        self.replace_clips: Callable[[Any], Any] = lambda recorder: recorder
         self._folder_lock = lock
         self.files: dict[str, GrowingFile] = {}
         self.troubles: dict[str, str] = {}  # by what could not be written
@@ -38,9 +39,9 @@ class LiveStore(Store):
         self._lock = threading.Lock()
 
     def lines(self, name: str, columns: Sequence[str] | None = None) -> Any:
-        self.files[name] = GrowingFile(
-            self.folder / name, columns, partial(self.report, name), self._warn, self.holds_folder
-        )
+        if name not in self.files:
+            path, report = self.folder / name, partial(self.report, name)
+            self.files[name] = GrowingFile(path, columns, report, self._warn, self.holds_folder)
         return self.files[name]
 
     def keep(self, name: str, data: bytes) -> bool:
@@ -50,7 +51,7 @@ class LiveStore(Store):
         return False
 
     def clips(self, recorder: Any) -> Any:
-        return _Clips(recorder, self)
+        return _Clips(self.replace_clips(recorder), self)
 
     def guard(self, sink: Sink) -> Sink:
         return _Pictures(sink, self)
@@ -106,8 +107,7 @@ class LiveStore(Store):
 
     def complete_track(self, row: dict[str, Any]) -> None:
         """Add it to the table, even if this run records no tracks."""
-        table = self.files.get("tracks.csv") or self.lines("tracks.csv", TRACK_COLUMNS)
-        table.write_named(row)
+        self.lines("tracks.csv", TRACK_COLUMNS).write_named(row)
 
     def close(self) -> None:
         """Raises if any file has lost lines for good."""

@@ -37,7 +37,7 @@ class GrowingFile:
         may_write: Callable[[], bool] = lambda: True,
     ) -> None:
         self.path = path
-        self.lost = 0  # lines
+        self._refused = 0  # lines for which there was no room in memory
         self._report, self._warn, self._may_write = report, warn, may_write
         self._held = bytearray()
         self._lock = threading.Lock()
@@ -72,11 +72,14 @@ class GrowingFile:
             self._warn(warning)
         self._report(failure)
 
+    @property
+    def lost(self) -> int:
+        """The lines that are not in the file."""
+        return self._refused + self._held.count(b"\n")
+
     def close(self) -> None:
+        """It can still be written to, as when a camera is armed again."""
         self.flush()
-        with self._lock:
-            self.lost += self._held.count(b"\n")
-            self._held.clear()
 
     def _add(self, text: str) -> None:
         with self._lock:
@@ -84,7 +87,7 @@ class GrowingFile:
             if len(self._held) < MAX_HELD_BYTES:
                 self._held += text.encode("utf-8", "backslashreplace")
             else:
-                self.lost += text.count("\n")
+                self._refused += text.count("\n")
         if not failing:
             self.flush()
 

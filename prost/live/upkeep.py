@@ -8,12 +8,11 @@ from time import monotonic
 
 from prost.live.journal import Journal, Record
 from prost.live.progress import CHECKPOINT
-from prost.live.retention import Retention
+from prost.live.retention import Retention, deletion_record, sweep_pause
 from prost.live.store import LiveStore
 from prost.safe_files import write_text, writing
 
 TICK_SECONDS = 1.0
-_LONGEST_SHARE = 0.02  # of the time, for looking through a folder with very many files
 
 
 class Upkeep:
@@ -65,6 +64,5 @@ class Upkeep:
         with self._store.trying("deletions"), writing(folder):
             files, size = self._retention.sweep(folder, last_event)
             if files:
-                message = f"Deleted the oldest clips and pictures: {files}, {size / 1e6:.1f} MB."
-                self._journal.add("deleted", {"message": message, "files": files, "bytes": size})
-        self._next_sweep = start + min((monotonic() - start) / _LONGEST_SHARE, 300)
+                self._journal.add("deleted", deletion_record(files, size))
+        self._next_sweep = start + sweep_pause(monotonic() - start)

@@ -15,7 +15,10 @@ from prost.messages.receiver import Receiver, Record, Undelivered
 
 TIMEOUT_SECONDS = 60.0
 _TRIES = 3
-_SECRET_VARIABLES = ("PROST_SOURCE", "PROST_TOKEN", "PROST_WEBHOOK", "PROST_MQTT")
+_SECRET_VARIABLES = (
+    *("PROST_SOURCE", "PROST_RECORD_FROM", "PROST_TOKEN", "PROST_WEBHOOK", "PROST_MQTT"),
+    "PROST_DETECTORS",
+)
 _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>&1"}
 
 

@@ -5,15 +5,14 @@ import re
 import secrets
 import sys
 import threading
-import zlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import unquote
 
-from prost import __version__
 from prost.errors import ProstError, SettingsError
+from prost.messages.discovery import PREFIX, announcements, zone_topic
 from prost.messages.receiver import (
     Receiver,
     Record,
@@ -22,18 +21,21 @@ from prost.messages.receiver import (
     host_and_port,
     split_address,
 )
+from prost.messages.topics import identifier
 
 TIMEOUT_SECONDS = 10.0
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE_SECONDS = 20  # the broker sends the last will after one and a half of these
 _FRESH_SECONDS = 60  # older motion is history, and must not switch on a light
-_DISCOVERY = "homeassistant"
 _STATES = {
     "motion_start": ("motion", "ON"),
     "motion_end": ("motion", "OFF"),
     "source_lost": ("availability", "offline"),
     "source_back": ("availability", "online"),
+    "view_lost": ("view_lost", "ON"),
+    "view_back": ("view_lost", "OFF"),
 }
+_ORDERS = {b"ON": True, b"OFF": False}
 
 
 class Mqtt(Receiver):
@@ -44,12 +46,15 @@ class Mqtt(Receiver):
         self.name = f"broker {parts.scheme}://{host_and_port(parts)}"
         self._address = parts.hostname or "", parts.port or _PORTS[parts.scheme]
         self._camera = camera
-        self._base = unquote(parts.path).strip("/") or f"prost/{_identifier(camera)}"
+        self._base = unquote(parts.path).strip("/") or f"prost/{identifier(camera)}"
         if parts.query or parts.fragment or re.search(r"[+#\0]|^\$", self._base):
             raise SettingsError(
                 "--mqtt: the path is a topic, which cannot hold + # ? or a first $."
             )
         self._retained: dict[str, str | bytes] = {"motion": "OFF", "availability": "online"}
+        self._retained["view_lost"] = "OFF"
+        self._zones: dict[str, bool] = {}
+        self._announced: set[str] = set()  # topics of discovery
         self._changed = threading.Condition()
         self._publishing = threading.RLock()
         self._connected = self._closing = self._is_online = False
@@ -77,8 +82,24 @@ class Mqtt(Receiver):
         client.loop_start()
 
     def note(self, record: Record) -> None:
-        topic, state = _STATES[record["type"]]
-        self._retained[topic] = state
+        if record["type"] in _STATES:
+            topic, state = _STATES[record["type"]]
+            self._retained[topic] = state
+
+    def show_armed(self, armed: bool) -> None:
+        self._set("armed", armed)
+
+    def show_zones(self, occupied: Mapping[str, bool]) -> None:
+        with self._publishing:
+            before, self._zones = self._zones, dict(occupied)
+            for zone in before.keys() - occupied.keys():
+                del self._retained[zone_topic(zone)]
+                self._publish(zone_topic(zone), "")
+            if before.keys() != occupied.keys():
+                self._announce()
+            for zone, is_occupied in occupied.items():
+                if before.get(zone) != is_occupied:
+                    self._set(zone_topic(zone), is_occupied)
 
     def show(self, jpeg: bytes) -> None:
         first = "picture" not in self._retained
@@ -106,6 +127,7 @@ class Mqtt(Receiver):
         self._closing = True
         # A proper goodbye cancels the last will.
         self._publish("motion", "OFF")
+        self.show_zones(dict.fromkeys(self._zones, False))
         self._publish("availability", "offline")
         self._client.disconnect()
         # paho would wait for as long as a silent broker keeps it waiting.
@@ -113,14 +135,22 @@ class Mqtt(Receiver):
         stopping.start()
         stopping.join(2)
 
+    def _set(self, topic: str, is_on: bool) -> None:
+        with self._publishing:
+            self._retained[topic] = state = "ON" if is_on else "OFF"
+            self._publish(topic, state)
+
     def _send(self, record: Record) -> int:
-        topic, state = _STATES[record["type"]]
-        age = datetime.now(UTC) - datetime.fromisoformat(record["utc"])
-        fresh = age.total_seconds() < _FRESH_SECONDS
-        # The picture first, so that whatever the state sets off finds the right one.
-        if fresh and topic == "motion" and "picture" in self._retained:
-            self._publish("picture", self._retained["picture"])
-        self._publish(topic, state if fresh else self._retained[topic])
+        if record["type"] in _STATES:
+            topic, state = _STATES[record["type"]]
+            age = datetime.now(UTC) - datetime.fromisoformat(record["utc"])
+            fresh = age.total_seconds() < _FRESH_SECONDS
+            # These first, so that whatever the state sets off finds the right ones.
+            if fresh and topic == "motion":
+                if "picture" in self._retained:
+                    self._publish("picture", self._retained["picture"])
+                self._publish("details", json.dumps(_details(record)))
+            self._publish(topic, state if fresh else self._retained[topic])
         number: int = self._client.publish(f"{self._base}/event", json.dumps(record), qos=1).mid
         return number
 
@@ -134,11 +164,13 @@ class Mqtt(Receiver):
         if reason.is_failure:
             self._down(f"it refused the connection ({reason}); check the user and password")
             return
-        self._client.subscribe(f"{_DISCOVERY}/status")
+        self._client.subscribe(f"{PREFIX}/status")
+        self._client.subscribe(f"{self._base}/armed/set", qos=1)
         self._client.subscribe(f"{self._base}/availability")
-        self._announce()
-        for topic, payload in list(self._retained.items()):
-            self._publish(topic, payload)
+        with self._publishing:
+            self._announce()
+            for topic, payload in list(self._retained.items()):
+                self._publish(topic, payload)
         self._set_connection(None)
 
     def _down(self, cause: str) -> None:
@@ -157,9 +189,14 @@ class Mqtt(Receiver):
             self._changed.notify_all()
 
     def _heard(self, message: Any) -> None:
-        if message.topic == f"{_DISCOVERY}/status":
+        if message.topic == f"{PREFIX}/status":
             if message.payload == b"online":
                 self._announce()
+        elif message.topic == f"{self._base}/armed/set":
+            # A retained order is an old one, and would come again with each connection.
+            armed = None if message.retain else _ORDERS.get(message.payload.strip().upper())
+            if armed is not None and self.arm is not None:
+                self.arm(armed, "over MQTT")
         elif message.payload == b"offline" and not message.retain:
             # The last will of a connection that was cut comes long after the next has begun.
             with self._publishing:
@@ -167,20 +204,18 @@ class Mqtt(Receiver):
                     self._publish("availability", "online")
 
     def _announce(self) -> None:
-        device = "prost_" + _identifier(self._base.removeprefix("prost/"))
-        shared = {
-            "availability_topic": f"{self._base}/availability",
-            "device": {"identifiers": [device], "name": self._camera, "model": "prost live"},
-            "origin": {"name": "prost", "sw_version": __version__},
-        }
-        motion = {"name": "Motion", "device_class": "motion", "state_topic": f"{self._base}/motion"}
-        picture = {"name": "Last motion", "topic": f"{self._base}/picture"}
-        for kind, part, entity in (
-            ("binary_sensor", "motion", motion),
-            ("camera", "picture", picture),
-        ):
-            config = json.dumps({**entity, "unique_id": f"{device}_{part}", **shared})
-            self._client.publish(f"{_DISCOVERY}/{kind}/{device}/{part}/config", config, retain=True)
+        with self._publishing:
+            configs = announcements(self._base, self._camera, self._zones)
+            # An empty one removes the sensor of a zone that has gone.
+            for topic in (*configs, *(self._announced - configs.keys())):
+                self._client.publish(topic, configs.get(topic, ""), retain=True)
+            self._announced = set(configs)
+
+
+def _details(record: Record) -> Record:
+    """The attributes of the motion sensor."""
+    zones = record["zones"].split(";") if record.get("zones") else []
+    return {"event": record.get("event"), "zones": zones, "label": record.get("label")}
 
 
 def _new_client() -> Any:
@@ -196,11 +231,3 @@ def _new_client() -> Any:
     client.reconnect_delay_set(1, 15)
     client.max_queued_messages_set(20)
     return client
-
-
-def _identifier(name: str) -> str:
-    """In the letters that Home Assistant allows. A checksum keeps other scripts apart."""
-    plain = re.sub(r"[^a-z0-9_-]+", "_", name.lower()).strip("_")
-    if plain and name.isascii():
-        return plain
-    return f"{plain}_{zlib.crc32(name.encode(errors='replace')):08x}".lstrip("_")

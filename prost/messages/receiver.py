@@ -4,7 +4,7 @@ import os
 import re
 import socket
 import ssl
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
@@ -12,7 +12,10 @@ from prost.errors import SettingsError
 
 Record = dict[str, Any]
 
-TOLD = ("motion_start", "motion_end", "source_lost", "source_back")
+TOLD = (
+    *("motion_start", "motion_end", "source_lost", "source_back", "view_lost", "view_back"),
+    *("zone_entered", "zone_left", "line_crossed"),
+)
 
 
 class Undelivered(Exception):
@@ -31,6 +34,7 @@ class Receiver:
     """Making one checks its address, and contacts nobody."""
 
     name: str  # safe to show
+    arm: Callable[[bool, str], None] | None = None  # for one that takes orders; set before `open`
 
     def open(self, report: Callable[[str | None], None]) -> None:
         """One that keeps a connection tells ``report`` why it is down, or None when it is up."""
@@ -40,6 +44,12 @@ class Receiver:
 
     def show(self, jpeg: bytes) -> None:
         """Take the newest picture. Must not block."""
+
+    def show_armed(self, armed: bool) -> None:
+        """Must not block."""
+
+    def show_zones(self, occupied: Mapping[str, bool]) -> None:
+        """Take all zones, each with whether an object is in it. Must not block."""
 
     def deliver(self, record: Record) -> None:
         """Return once the message has been taken, or raise ``Undelivered``."""

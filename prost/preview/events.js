@@ -1,6 +1,7 @@
 // The list of recent events, and the dialog that plays one.
 
-import { address, element } from "./api.js";
+import { address, element, make } from "./api.js";
+import { play } from "./player.js";
 
 const isMotion = (entry) => entry.type.startsWith("motion_");
 
@@ -19,12 +20,6 @@ function when(entry) {
   return today ? date.toLocaleTimeString() : date.toLocaleString();
 }
 
-function make(tag, properties, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
-
 // The picture improves while an event lasts, so each stage has its own address.
 const pictureOf = (entry) => address(`events/${entry.event}/picture`, { at: entry.utc });
 
@@ -34,40 +29,20 @@ function newItem(entry) {
   const image = make("img", { src: pictureOf(entry), alt: "", loading: "lazy" });
   image.onerror = () => (image.style.visibility = "hidden");
   const text = make("span", {}, describe(entry), time);
+  const names = [entry.labels?.replaceAll(",", ", "), entry.zones?.replaceAll(";", ", ")];
+  text.append(...names.filter(Boolean).map((each) => make("small", {}, each)));
   if (entry.clip) text.append(make("b", {}, "▶ Play"));
   return make("li", {}, make("button", { onclick: () => open(entry) }, image, text));
 }
 
 function open(entry) {
-  // Browsers replay a video from memory, even one of another run that had the same number.
-  const clip = address(`events/${entry.event}/clip`, { at: Date.now() });
-  const note = element("player-note");
-  let shown = make("img", { src: pictureOf(entry), alt: describe(entry) });
-  shown.onerror = () => (note.textContent = "This event has no picture any more.");
-  note.textContent = "";
-  if (entry.clip) {
-    const poster = pictureOf(entry);
-    shown = make("video", { src: clip, poster, controls: true, autoplay: true, playsInline: true });
-    shown.onerror = async () => {
-      const { status } = await fetch(clip, { method: "HEAD" });
-      element("download").hidden = status === 404;
-      note.textContent =
-        status === 404
-          ? "This clip has been deleted."
-          : "This browser cannot play the clip's format. Download it for a video player.";
-    };
-  }
-  const download = entry.clip?.split("/").pop();
-  Object.assign(element("download"), { href: clip, download, hidden: !entry.clip });
-  element("player-title").textContent = `${describe(entry)}, ${when(entry)}`;
-  element("screen").replaceChildren(shown);
-  element("player").showModal();
+  play({
+    base: `events/${entry.event}`,
+    title: `${describe(entry)}, ${when(entry)}`,
+    picture: pictureOf(entry),
+    download: entry.clip?.split("/").pop(),
+  });
 }
-
-element("close").addEventListener("click", () => element("player").close());
-element("player").addEventListener("close", () => {
-  if (!element("player").open) element("screen").replaceChildren();
-});
 
 let items = new Map(); // kept from one status to the next, with their pictures and the focus
 

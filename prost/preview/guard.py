@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+from importlib import resources
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -15,10 +16,21 @@ HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+_SCRIPTS = ("page", "api", "events", "player", "regions", "cameras", "review")
 STATIC_FILES = {  # nothing private in them
-    "page.css": "text/css",
-    **dict.fromkeys(("page.js", "api.js", "events.js", "regions.js"), "text/javascript"),
+    **dict.fromkeys(("page.css", "site.css"), "text/css"),
+    **{f"{name}.js": "text/javascript" for name in _SCRIPTS},
 }
+
+
+def read_file(name: str) -> str:
+    return resources.files("prost.preview").joinpath(name).read_text("utf-8")
+
+
+async def static_file(request: web.Request) -> web.Response:
+    """The one handler that needs no token."""
+    name = request.path.rpartition("/")[2]
+    return web.Response(text=read_file(name), content_type=STATIC_FILES[name])
 
 
 def is_loopback(host: str) -> bool:
@@ -35,7 +47,7 @@ def guard(token: str | None) -> Middleware:
             # Another site can point its own name at 127.0.0.1, but the name stays in the request.
             if not is_loopback(_host_name(request.host)):
                 raise web.HTTPForbidden(text="Open this page as localhost, or give prost --token.")
-        elif request.path[1:] not in STATIC_FILES and not _has_token(request, token):
+        elif request.match_info.handler is not static_file and not _has_token(request, token):
             raise web.HTTPUnauthorized(text="Open the address that prost printed, with its token.")
         if request.path != "/" and _from_another_page(request):  # links to the page are welcome
             raise web.HTTPForbidden(text="Other pages may not use the preview.")

@@ -1,39 +1,22 @@
-import { act, address, element, request } from "./api.js";
+import { act, address, describeArming, element, repeat, request, showPicture } from "./api.js";
 import { showEvents } from "./events.js";
 import { followRegions } from "./regions.js";
 
-const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+const onSite = /\/cameras\/[^/]+\/$/.test(location.pathname); // served by prost watch
 
-// The next request waits for the last, so nothing piles up behind a slow connection.
-async function repeat(milliseconds, step, failed = () => {}) {
-  for (;;) {
-    const pause = sleep(milliseconds);
-    try {
-      if (!document.hidden) await step();
-    } catch {
-      failed();
-      await sleep(500);
-    }
-    await pause;
-  }
-}
-
-async function showPicture(view) {
+async function showView(view) {
   const image = element(view);
-  const blob = await (await request(`${view}.jpg`)).blob();
-  const previous = image.src;
-  image.src = URL.createObjectURL(blob);
-  await image.decode().finally(() => URL.revokeObjectURL(previous));
+  await showPicture(image, `${view}.jpg`);
   // Regions are drawn over the picture's box, which must therefore have no margins.
   if (view === "input") {
     element("stage").style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
   }
 }
 
-function showState(text, live) {
+function showState(text, live, stale = !live) {
   element("state").textContent = text;
   element("state").classList.toggle("live", live);
-  document.body.classList.toggle("stale", !live);
+  document.body.classList.toggle("stale", stale);
 }
 
 function showTroubles(troubles) {
@@ -45,12 +28,20 @@ let lastTouched = -Infinity; // a status that was on its way must not undo what 
 
 function showStatus(status) {
   document.title = `${status.camera} – prost live`;
+  if (onSite) document.querySelector("h1").textContent = status.camera;
+  const camera = decodeURIComponent(location.pathname.split("/").at(-2));
+  const review = onSite ? address("../../review", { camera }) : address("review");
+  Object.assign(element("review"), { href: review, hidden: !status.review });
+  element("arming").textContent = describeArming(status.arming);
+  element("arm").textContent = status.arming.armed ? "Disarm" : "Arm";
   element("source").textContent = status.source;
   element("rate").textContent = status.rate.toFixed(1);
   element("delay").textContent = status.delay_ms === null ? "–" : `${status.delay_ms.toFixed()} ms`;
   element("dropped").textContent = status.dropped;
   element("reconnects").textContent = status.reconnects;
   if (!status.connected) showState("Reconnecting", false);
+  else if (status.view) showState("View lost", false);
+  else if (!status.arming.armed) showState("Disarmed", false, false);
   else showState(status.frozen ? "Live, not learning" : "Live", true);
   element("freeze").setAttribute("aria-pressed", status.frozen);
   if (performance.now() - lastTouched > 1000) {
@@ -76,6 +67,12 @@ element("freeze").addEventListener("click", ({ target }) =>
   act(() => control({ frozen: target.getAttribute("aria-pressed") !== "true" })),
 );
 
+element("arm").addEventListener("click", ({ target }) =>
+  act(() => control({ armed: target.textContent === "Arm" })),
+);
+
+Object.assign(element("site"), { href: address("../../"), hidden: !onSite });
+
 element("reset").addEventListener("click", () => act(() => control({ reset: true })));
 
 element("snapshot").addEventListener("click", () =>
@@ -94,11 +91,14 @@ for (const link of document.querySelectorAll("a[data-view]")) {
   const { view } = link.dataset;
   link.href = address(`${view}.png`);
   link.target = "_blank";
-  repeat(view === "background" ? 500 : 70, () => showPicture(view));
+  repeat(view === "background" ? 500 : 70, () => showView(view));
 }
 
 repeat(
   400,
   async () => showStatus(await (await request("status")).json()),
-  () => showState("prost has stopped or cannot be reached", false),
+  ({ cause, message }) => {
+    showState(cause === 503 ? "Down" : "prost has stopped or cannot be reached", false);
+    if (cause === 503) showTroubles([message]);
+  },
 );

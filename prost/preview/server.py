@@ -6,6 +6,7 @@ import os
 import secrets
 import socket
 import threading
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 from urllib.parse import quote
@@ -13,8 +14,9 @@ from urllib.parse import quote
 from aiohttp import web
 
 from prost.errors import ProstError
+from prost.preview.camera import LocalCaller
 from prost.preview.guard import HEADERS, guard, is_loopback
-from prost.preview.handlers import Handlers
+from prost.preview.handlers import Handlers, ReviewHandlers
 from prost.threads import give_way
 
 if TYPE_CHECKING:
@@ -39,11 +41,19 @@ class Preview:
         query = f"?token={quote(self._token, safe='')}" if self._token else ""
         self.url = f"http://{shown}:{self._socket.getsockname()[1]}/{query}"
         self._runner: web.AppRunner | None = None
+        self._worker = ThreadPoolExecutor(1, "prost-draw", give_way)
 
     def start(self, session: "Session") -> None:
-        self._worker = ThreadPoolExecutor(1, "prost-draw", give_way)
+        """Serve one camera."""
+        caller, plan = LocalCaller(session, self._worker), session.plan
+        routes = Handlers(lambda request: (caller, session.gallery)).routes()
+        if plan.folder is not None:
+            routes += ReviewHandlers({plan.camera: plan.folder}, site=False).routes()
+        self.serve(routes)
+
+    def serve(self, routes: Iterable[web.RouteDef]) -> None:
         application = web.Application(middlewares=[guard(self._token)], client_max_size=2**20)
-        application.add_routes(Handlers(session, self._worker).routes())
+        application.add_routes(routes)
         application.on_response_prepare.append(_add_headers)
         self._loop = asyncio.new_event_loop()
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2)

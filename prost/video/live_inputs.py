@@ -9,7 +9,7 @@ from prost.errors import InputError, SettingsError
 from prost.video.address import redact, scheme
 from prost.video.camera import ask_permission, read_camera
 from prost.video.inputs import open_source
-from prost.video.realtime import FeedError, LiveSource, Piped, Playback, Reconnecting
+from prost.video.realtime import Feed, FeedError, LiveSource, Piped, Playback, Reconnecting
 from prost.video.source import WHOLE, Reading
 from prost.video.streams import SCHEMES, Request, Trust, stream_feed
 from prost.video.streams.stdin import read_standard_input
@@ -26,14 +26,16 @@ def open_live(
     insecure: bool = False,
     packets: bool = False,
     copy: bool = False,
+    decode: bool = True,
     parts: Reading = WHOLE,
 ) -> LiveSource:
     """Open a source and wait for its first frame. Only cameras can be asked for a ``size``.
 
     With ``packets``, frames bring what clips need for sound, and with ``copy`` for copying.
+    Without ``decode``, a stream's frames may bring nothing else.
     ``parts`` names the stream, channel and slice of a file.
     """
-    request = Request(timeout, rate, Trust(ca_file, insecure=insecure), packets, copy)
+    request = Request(timeout, rate, Trust(ca_file, insecure=insecure), packets, copy, decode)
     if text == "-" or is_camera(text) or scheme(text):
         parts.refuse_parts("A live source")
     if text == "-":
@@ -43,19 +45,38 @@ def open_live(
         name = f"camera {text}" if text.isdecimal() else text
         ask_permission(camera)
         return Reconnecting(name, partial(read_camera, camera, size, rate), stop, rate)
-    if (protocol := scheme(text)) is not None:
-        if protocol not in SCHEMES:
-            raise SettingsError(f"{redact(text)}: an address starts with {', '.join(SCHEMES)}.")
-        try:
-            feed = stream_feed(text, request)
-        except FeedError as error:
-            raise InputError(f"{redact(text)}: {error}") from None
-        return Reconnecting(redact(text), feed, stop, rate)
-    if redact(text) != text and not os.path.exists(text):  # noqa: PTH110 (Path's can raise)
+    if scheme(text):
+        return Reconnecting(redact(text), _feed(text, request), stop, rate)
+    if redact(text) != text:
+        _need_file(text)
+    return Playback(open_source(text, rate, parts._replace(packets=packets)), stop, rate)
+
+
+def check_source(text: str, *, for_copying: bool = False) -> None:
+    """Raise for a source that no second attempt can mend. Nothing is contacted."""
+    if text == "-" or is_camera(text):
+        if for_copying:
+            raise SettingsError("--record-from takes the address of a stream.")
+    elif scheme(text):
+        _feed(text, Request(1))
+    elif not text.startswith("/dev/"):  # a device may yet be plugged in
+        _need_file(text)
+
+
+def _feed(address: str, request: Request) -> Feed:
+    if scheme(address) not in SCHEMES:
+        raise SettingsError(f"{redact(address)}: an address starts with {', '.join(SCHEMES)}.")
+    try:
+        return stream_feed(address, request)
+    except FeedError as error:
+        raise InputError(f"{redact(address)}: {error}") from None
+
+
+def _need_file(text: str) -> None:
+    if not os.path.exists(text):  # noqa: PTH110 (Path's can raise)
         raise InputError(
             f"{redact(text)}: no such file. The address of a stream starts with rtsp:// or http://."
         )
-    return Playback(open_source(text, rate, parts._replace(packets=packets)), stop, rate)
 
 
 def is_camera(text: str) -> bool:

@@ -17,6 +17,7 @@ from prost.tracking.observer import warm_up as warm_up_tracking
 from prost.video.live_inputs import open_live
 from prost.video.sinks import VideoWriter
 from tests.live.cameras import Camera, NotInstalled, wait_for_frames
+from tests.messages.receivers import Broker, WebServer
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -48,6 +49,22 @@ def camera(cleanup):
         return server
 
     return start
+
+
+@pytest.fixture
+def hook(cleanup):
+    return cleanup.enter_context(closing(WebServer()))
+
+
+@pytest.fixture
+def broker(cleanup, tmp_path):
+    pytest.importorskip("paho.mqtt")
+    try:
+        started = Broker(tmp_path)
+    except NotInstalled as reason:
+        pytest.skip(str(reason))
+    cleanup.callback(started.kill)
+    return started
 
 
 @pytest.fixture
@@ -95,8 +112,8 @@ def video(tmp_path):
 
 @pytest.fixture
 def process(cleanup):
-    def start(*arguments, **options):
-        command = [sys.executable, "-m", "prost", "live", *map(str, arguments)]
+    def start(*arguments, name="live", **options):
+        command = [sys.executable, "-m", "prost", name, *map(str, arguments)]
         child = subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
         )

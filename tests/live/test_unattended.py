@@ -7,7 +7,6 @@ import shlex
 import signal
 import sys
 import time
-from contextlib import closing
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +15,9 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from prost.cli import main
 from prost.events.options import Recording
 from prost.live import store, upkeep
 from prost.live.progress import CHECKPOINT, Progress
@@ -25,17 +26,12 @@ from prost.live.tables import GrowingFile
 from prost.messages.webhook import Webhook
 from prost.subtractor import BackgroundSubtractor
 from tests.events.test_tracks import crossing, film
-from tests.live.cameras import NotInstalled, wait_for
+from tests.live.cameras import wait_for
 from tests.live.runs import frame_count, live, posix, records, rows, summary
-from tests.messages.receivers import Broker, WebServer, free_port
+from tests.messages.receivers import free_port
 from tests.video.clips import write_video
 
 OFTEN = "--any-motion", "--min-length", 0, "--max-gap", 0.2
-
-
-@pytest.fixture
-def hook(cleanup):
-    return cleanup.enter_context(closing(WebServer()))
 
 
 def kinds(entries):
@@ -48,14 +44,8 @@ def numbers(entries, name="event"):
 
 @posix
 def test_all_three_receivers_hear_of_motion_a_lost_source_and_a_kill(
-    camera, process, hook, cleanup, tmp_path
+    camera, process, hook, broker, tmp_path
 ):
-    pytest.importorskip("paho.mqtt")
-    try:
-        broker = Broker(tmp_path)
-    except NotInstalled as reason:
-        pytest.skip(str(reason))
-    cleanup.callback(broker.kill)
     heard, server, folder, got = broker.listen(), camera(), tmp_path / "door", tmp_path / "got"
     child = process(
         *(server.url(), "-o", folder, "--no-preview", "--max-gap", 0.2),
@@ -299,12 +289,13 @@ def test_when_nothing_can_be_written_messages_go_on_and_records_wait(
         assert "lines could not be written" in output.splitlines()[-1]
 
 
-def test_the_manuals_service_starts_and_starts_again(video, tmp_path, monkeypatch):
+def test_the_manuals_service_starts(video, tmp_path, monkeypatch):
     manual = (Path(__file__).parents[2] / "docs/unattended.md").read_text()
-    command, options = (re.search(f"{key}=(.*)", manual)[1] for key in ("ExecStart", "OPTIONS"))
-    command = command.replace("$OPTIONS", options).replace("%S", ".").replace("%i", "door")
+    command = re.search("ExecStart=(.*)", manual)[1].replace("%S", ".").replace("%E", ".")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PROST_SOURCE", str(video))
-    results = [live(*command.split()[2:], "--duration", 0.1) for _ in range(2)]
-    assert [(one.exit_code, "Resuming" in one.output) for one in results] == [(0, False), (0, True)]
-    assert summary(tmp_path / "prost/door")["camera"] == "door"
+    Path("prost").mkdir()
+    Path("prost/cameras.yaml").write_text(f"cameras:\n  door: '{video}'", "utf-8")
+    result = CliRunner().invoke(main, [*command.split()[1:], "--no-preview"])
+    assert result.exit_code == 0, result.output
+    found = summary(tmp_path / "prost/door")
+    assert (found["camera"], found["status"]) == ("door", "complete")  # a file is played once

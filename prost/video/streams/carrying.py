@@ -72,15 +72,24 @@ class Carrier:
         self._duration = 1 / DEFAULT_FRAME_RATE
 
     def take(self, picture: av.VideoFrame, arrived: float) -> tuple[Packet, ...]:
+        return self._take(picture.pts, picture.pts, arrived)
+
+    def take_undecoded(self, packet: av.Packet, arrived: float) -> tuple[Packet, ...]:
+        """The same for a packet of the tap's that is not decoded, in the order of decoding."""
+        return self._take(packet.pts, packet.pts if packet.dts is None else packet.dts, arrived)
+
+    def _take(self, pts: int | None, rising: int | None, arrived: float) -> tuple[Packet, ...]:
+        """``rising`` is a timestamp that follows the order of the calls."""
         if not self._tick:
-            return self.tap.take(picture.pts, None, arrived, self._step_to(arrived))
-        if picture.pts is not None:
-            stamp = picture.pts * self._tick
+            return self.tap.take(pts, None, arrived, self._step_to(arrived))
+        if rising is not None:
+            stamp = rising * self._tick
         elif self._last is not None:
             stamp = self._last + self._duration
         else:
             stamp = 0.0
-        self._held += self.tap.take(picture.pts, stamp, stamp, self._step_to(stamp))
+        shown = stamp if pts is None else pts * self._tick
+        self._held += self.tap.take(pts, shown, shown, self._step_to(stamp))
         self._lag.update(stamp, arrived)
         if not self._lag.settled:
             return ()

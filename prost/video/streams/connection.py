@@ -84,7 +84,7 @@ class Connection:
                 "there is no video in it that can be decoded. Check the stream's address."
             )
         video = container.streams.video[0]
-        self._source = source
+        self._source, self._decodes = source, request.decode
         self._decoder = video.codec_context
         self._decoder.thread_type = "SLICE"  # threads across frames would hold each one back
         self._decoder.thread_count = thread_limit() or 0
@@ -123,6 +123,10 @@ class Connection:
         if self._carrier is not None:
             for each in (*self._packets.take_undecoded(), packet):
                 self._carrier.tap.add(each)
+            if not self._decodes:
+                packets = self._carrier.take_undecoded(packet, due)
+                yield Picture(np.empty((0, 0), np.uint8), due, packets=packets)
+                return
         try:
             frames = self._decoder.decode(packet)
             images = list(map(self._image, frames))

@@ -12,3 +12,4 @@ class Request:
     trust: Trust = field(default_factory=Trust)
     packets: bool = False  # pictures bring the stream's packets and its sound, for clips
     copy: bool = False  # those clips are copies
+    decode: bool = True  # if not, pictures are empty and only bring the packets
