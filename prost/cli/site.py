@@ -16,6 +16,7 @@ from prost.cli.camera_options import camera_options
 from prost.cli.help import without_secrets
 from prost.cli.page_options import PAGE_FLAGS
 from prost.errors import ProstError
+from prost.events.places import Places
 from prost.events.roi import Roi
 from prost.live.options import LiveOptions
 from prost.messages.topics import identifier
@@ -101,6 +102,9 @@ def _check(file: SiteFile, camera: Camera, options: LiveOptions) -> None:
         "on-event": lambda text: replace(silent, commands=(text,)).receivers(camera.name, None),
         "roi": lambda text: Roi([text]),
         "exclude": lambda text: Roi([], [text]),
+        "zone": lambda text: Places.read(zones=[text]),
+        "line": lambda text: Places.read(lines=[text]),
+        "zones": lambda text: Places.read(files=[text]),
         "set": parse_assignment,
         "config": lambda text: read_config(Path(text)),
         "load-model": lambda text: model.subtractor(Path(text)),
@@ -114,6 +118,8 @@ def _check(file: SiteFile, camera: Camera, options: LiveOptions) -> None:
         unattended.receivers(options.camera, None)
     with _blaming(file, camera, "preset", "set", "config"):
         model.settings()
+    with _blaming(file, camera, "zone", "line", "zones"):
+        scene.places()
 
 
 def _check_source(text: str) -> None:

@@ -92,7 +92,8 @@ class Assembly:
         if self._is_resumed:
             _forget_unless_it_fits(self.subtractor, source, size)
         shape = result_shape(source, self.subtractor, size)
-        second = options.reading.record_from
+        places, second = scene.places(), options.reading.record_from
+        places.fit(shape)  # a zone outside the frame is refused before the folder is taken
         plan = Plan(
             shape=shape,
             folder=folder,
@@ -100,6 +101,7 @@ class Assembly:
             recording=scene.recording,
             camera=options.camera,
             regions=Regions(Roi(scene.roi, scene.exclude), shape),
+            places=places,
             frozen=scene.freeze,
             duration=options.duration,
             save=scene.save,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prost.events.options import Recording
+from prost.events.places import Places
 from prost.live.folder import LiveFolder
 from prost.live.progress import Progress
 from prost.live.regions import Regions
@@ -28,6 +29,7 @@ class Plan:
     lock: LiveFolder | None = None  # with it, the run outlasts the folder's deletion
     recording: Recording = field(default_factory=Recording)
     regions: Regions | None = None
+    places: Places = field(default_factory=Places)
     frozen: bool = False
     duration: float | None = None
     save: Callable[["BackgroundSubtractor"], None] | None = None

@@ -29,8 +29,10 @@ class Progress:
     origin: datetime | None = None  # of the first frame of the first run
     last_activity: datetime | None = None
     drawn_over: Any = None  # the region options of the run whose page saved regions
+    zones_drawn_over: Any = None  # the same for zones and lines
     unfinished: Record | None = None  # the event whose end is not in the log
     unfinished_tracks: list[Record] = field(default_factory=list)  # rows that the table lacks
+    unfinished_visits: list[Record] = field(default_factory=list)
     log: list[Record] = field(default_factory=list)  # its last entries
     warnings: list[str] = field(default_factory=list)  # of tables that were moved aside
 
@@ -71,6 +73,12 @@ class Progress:
             unfinished or {},
         ]
         rows += [*ended, *cut, *last_rows(folder / "boxes.csv")]
+        visits = last_rows(folder / "visits.csv")
+        left = set(map(_visit_key, visits))
+        inside = [v for v in saved.get("ongoing_visits", ()) if _visit_key(v) not in left]
+        rows += [*visits, *inside]
+        for name in "crossings.csv", "counts.csv", "positions.csv":
+            rows += last_rows(folder / name)
         rows += last_rows(folder / "mot.txt", ("frame", "track"))
         tracks = [number for row in rows for number in str(row.get("tracks") or "").split()]
 
@@ -91,7 +99,9 @@ class Progress:
             origin=_date(saved.get("origin_utc")) or _origin(rows, summary),
             last_activity=last_activity(folder),
             drawn_over=saved.get("drawn_over"),
+            zones_drawn_over=saved.get("zones_drawn_over"),
             unfinished=unfinished,
+            unfinished_visits=inside,
             unfinished_tracks=cut,
             log=log,
         )
@@ -132,10 +142,15 @@ def _unfinished(
     return record | {"cut_short": True}
 
 
+def _visit_key(row: Record) -> tuple[str, str, float]:
+    # In a table, a name that could be taken for a formula has a quotation mark before it.
+    return str(row.get("zone")).lstrip("'"), str(row.get("track")), float(row.get("start") or 0)
+
+
 def _origin(rows: list[Record], summary: Record) -> datetime:
     for row in reversed(rows):
         if date := _date(row.get("start_utc")):
-            return date - timedelta(seconds=row["start"])
+            return date - timedelta(seconds=float(row["start"]))
     return _date(summary.get("started_utc")) or datetime.now(UTC)
 
 

@@ -56,10 +56,6 @@ class Regions:
             ) from None
         self.version += 1
 
-    def describe(self) -> dict[str, Any]:
-        # The version first: an old one with new polygons only makes the page ask again.
-        return {"version": self.version, **self.polygons}
-
     def as_file(self, kind: str) -> str:
         rows = ",\n".join(json.dumps(self._readable(points)) for points in self.polygons[kind])
         return f'{{"polygons": [\n{rows}\n]}}\n' if rows else '{"polygons": []}\n'

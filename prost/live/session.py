@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 from prost import __version__, pipeline
 from prost.errors import OutputError, SettingsError
 from prost.events.clips import ClipRecorder
+from prost.events.layout import Layout
 from prost.events.recorder import Live, SceneRecorder
-from prost.events.roi import Roi
 from prost.events.stage import TrackingStage
 from prost.live.arming import Arming
+from prost.live.drawing import Drawing
 from prost.live.figures import Figures
 from prost.live.fitting import fitted_frames, later, result_aspect
 from prost.live.gallery import Gallery, small_jpeg
@@ -25,7 +26,6 @@ from prost.live.model import SteeredModel
 from prost.live.notifier import Notifier
 from prost.live.plan import Plan
 from prost.live.progress import last_activity
-from prost.live.regions import KINDS, Regions
 from prost.live.second_stream import SecondStreamClips
 from prost.live.store import LiveStore
 from prost.live.upkeep import Upkeep
@@ -62,7 +62,8 @@ class Session:
     def __init__(self, source: LiveSource, subtractor: "BackgroundSubtractor", plan: Plan) -> None:
         self.source = source
         self.plan = plan
-        self.regions = plan.regions or Regions(Roi(()), plan.shape)
+        self.drawing = Drawing(plan, self._use_layout)
+        self.regions = self.drawing.regions
         self.model = SteeredModel(subtractor, frozen=plan.frozen)
         self.pixel_aspect = result_aspect(source, plan.shape)
         self.gallery = Gallery(plan.folder)
@@ -82,21 +83,24 @@ class Session:
         self._store = LiveStore(plan.folder, self.journal.add, plan.lock) if plan.folder else None
         self.journal.file = self._store.lines(LOG) if self._store else None
         self._tracking = TrackingStage(
-            plan.recording, first_track=plan.earlier.tracks + 1, first_event=plan.earlier.events + 1
+            plan.recording,
+            first_track=plan.earlier.tracks + 1,
+            first_event=plan.earlier.events + 1,
+            pixel_aspect=self.pixel_aspect,
         )
+        if self.drawing.layout:
+            self._use_layout(self.drawing.layout)
         if self._store is not None and plan.second_stream is not None:
             self._store.replace_clips = self._clips_of_second_stream
         self._recorder = self._new_recorder(plan.earlier.last_activity)
         self._recorder_is_used = self._has_shown = False
         self._first_time = plan.earlier.first_time()
         self._origin = plan.earlier.origin or datetime.now(UTC)
-        self._drawn_over: Any = None
         self._time_is_up = False
         self._source_trouble: str | None = None
         self._error: Exception | None = None
         self._next_save = self._first_time + min(plan.save_interval, FIRST_SAVE_SECONDS)
-        self._load_regions()
-        for warning in plan.earlier.warnings:
+        for warning in (*self.drawing.warnings, *plan.earlier.warnings):
             self.journal.say("resume_warning", warning)
 
     def run(
@@ -162,7 +166,7 @@ class Session:
             "frozen": self.model.frozen,
             "events": self.journal.recent(),
             "camera": self.plan.camera,
-            "regions": self.regions.version,
+            "regions": self.drawing.version,
             "receivers": receivers,
             "ignored": self._tracking.ignored(),
             "troubles": [*(list(self._store.troubles.values()) if self._store else ()), *troubles],
@@ -170,6 +174,7 @@ class Session:
             "view": self._view.lost,
             "moving": bool(latest and latest.scene and latest.scene.event),
             "review": self.plan.folder is not None,
+            "counts": self._tracking.totals(),
         }
 
     def end(self) -> None:
@@ -179,16 +184,15 @@ class Session:
 
     def change_regions(self, drawn: Mapping[str, Any]) -> dict[str, Any]:
         """They are in force from the next frame, also if they cannot be saved."""
-        self.regions.change(drawn)
+        self.drawing.change(drawn)
         message = "In force. Without -o they are not saved, so download them to keep them."
         if self.plan.folder is not None:
             try:
-                self.regions.save(self._folder() or self.plan.folder)
-                self._drawn_over = self._region_options()
+                self.drawing.save(self._folder() or self.plan.folder)
                 message = f"In force, and saved in {self.plan.folder}."
             except OutputError as error:
                 message = f"In force, but not saved. {error}"
-        return self.regions.describe() | {"message": message}
+        return self.drawing.describe() | {"message": message}
 
     def control(self, changes: Mapping[str, Any]) -> None:
         for name, value in changes.items():
@@ -252,6 +256,7 @@ class Session:
         live = Live(
             clock=self._date,
             notify=self._scene_changed,
+            counted=self._counted,
             newest=lambda: self._tracking.last_index,
             last_activity=last_activity,
         )
@@ -278,24 +283,12 @@ class Session:
         frames = BACKLOG_PIXELS // (self.plan.shape[0] * self.plan.shape[1])
         return min(max(frames, pipeline.QUEUE_FRAMES), BACKLOG_FRAMES)
 
-    def _region_options(self) -> list[list[str]]:
-        return [list(self.plan.options.get(kind, ())) for kind in KINDS]
-
-    def _load_regions(self) -> None:
-        """Those drawn in an earlier run hold for as long as the command line gives the same."""
-        folder, drawn_over = self.plan.folder, self.plan.earlier.drawn_over
-        if folder is None or drawn_over is None:
-            return
-        if drawn_over == self._region_options():
-            self.regions.load(folder)
-            self._drawn_over = drawn_over
-        else:
-            cause = "--roi or --exclude has changed"
-            self.journal.say("resume_warning", f"{cause}, so the drawn regions are not used.")
-
     def _finish_interrupted(self, store: LiveStore) -> None:
         for row in self.plan.earlier.unfinished_tracks:
-            store.complete_track(row)
+            store.complete_row("tracks.csv", row)
+        for row in self.plan.earlier.unfinished_visits:
+            store.complete_row("visits.csv", row)
+            self.journal.add("zone_left", row | {"event": None, "cut_short": True})
         if (record := self.plan.earlier.unfinished) is not None:
             store.complete_event(record)
             self.journal.add("motion_end", record)
@@ -338,7 +331,8 @@ class Session:
             "tracks": earlier.tracks + self._tracking.track_count,
             "ongoing": self._recorder.ongoing(),
             "ongoing_tracks": self._recorder.ongoing_tracks(),
-            "drawn_over": self._drawn_over,
+            "ongoing_visits": self._recorder.ongoing_visits(),
+            **self.drawing.checkpoint,
         }
 
     def _close_source(self) -> None:
@@ -353,6 +347,19 @@ class Session:
             self.gallery.add(record["event"], picture)
             self._notifier.show(picture)
         self.journal.add(kind, record)
+
+    def _counted(self, kind: str, record: Record) -> None:
+        self._show_zones()
+        self.journal.add(kind, record)
+
+    def _use_layout(self, layout: Layout) -> None:
+        self._tracking.set_layout(layout)
+        self._show_zones()
+
+    def _show_zones(self) -> None:
+        zones = (self._tracking.totals() or {}).get("zones", {})
+        for receiver in self.plan.receivers:
+            receiver.show_zones({name: zone["inside"] > 0 for name, zone in zones.items()})
 
     def _source_changed(self, kind: str, message: str) -> None:
         self._source_trouble = message if kind == "source_lost" else None

@@ -10,7 +10,6 @@ from typing import Any
 
 from prost.errors import OutputError
 from prost.events.store import Store
-from prost.events.tables import TRACK_COLUMNS
 from prost.live.folder import LiveFolder
 from prost.live.tables import GrowingFile, last_records, last_rows
 from prost.video.frames import Result, Sink
@@ -105,9 +104,12 @@ class LiveStore(Store):
         if str(record["event"]) not in [row.get("event") for row in last_rows(table.path)]:
             table.write_named(record)
 
-    def complete_track(self, row: dict[str, Any]) -> None:
-        """Add it to the table, even if this run records no tracks."""
-        self.lines("tracks.csv", TRACK_COLUMNS).write_named(row)
+    def complete_row(self, name: str, row: dict[str, Any]) -> None:
+        """Add it to that table, even if this run does not record such rows."""
+        is_open = name in self.files
+        self.lines(name, list(row)).write_named(row)
+        if not is_open:  # whoever opens it later may have other columns
+            self.files[f"{name}, of the last run"] = self.files.pop(name)
 
     def close(self) -> None:
         """Raises if any file has lost lines for good."""

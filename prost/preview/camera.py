@@ -52,10 +52,10 @@ class CameraView:
         return picture if isinstance(picture, bytes) else None
 
     def region_file(self, kind: str) -> str:
-        return self._session.regions.as_file(kind)
+        return self._session.drawing.as_file(kind)
 
     def regions(self) -> dict[str, Any]:
-        return self._session.regions.describe()
+        return self._session.drawing.describe()
 
     def change_regions(self, drawn: Mapping[str, Any]) -> dict[str, Any]:
         return self._session.change_regions(drawn)

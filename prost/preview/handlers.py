@@ -12,8 +12,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from prost.errors import ProstError, SettingsError
+from prost.live.drawing import FILES
 from prost.live.gallery import Gallery
-from prost.live.regions import KINDS
 from prost.live.review import Review
 from prost.preview.camera import Caller, Unavailable
 from prost.preview.guard import STATIC_FILES, read_file, static_file
@@ -49,7 +49,7 @@ class Handlers:
             web.get(f"{prefix}/{{view:{'|'.join(VIEWS)}}}.{{format:jpg|png}}", self._picture),
             web.get(f"{event}/picture", self._event_picture),
             web.get(f"{event}/clip", self._event_clip),
-            web.get(f"{prefix}/{{kind:{'|'.join(KINDS)}}}.json", self._region_file),
+            web.get(f"{prefix}/{{kind:{'|'.join(FILES)}}}.json", self._region_file),
             web.get(f"{prefix}/regions", self._regions),
             web.post(f"{prefix}/regions", self._change_regions),
             web.post(f"{prefix}/control", self._control),

@@ -1,4 +1,4 @@
-import { act, address, describeArming, element, repeat, request, showPicture } from "./api.js";
+import { act, address, describeArming, element, make, repeat, request, showPicture } from "./api.js";
 import { showEvents } from "./events.js";
 import { followRegions } from "./regions.js";
 
@@ -22,6 +22,17 @@ function showState(text, live, stale = !live) {
 function showTroubles(troubles) {
   const text = troubles.join("\n");
   if (element("troubles").textContent !== text) element("troubles").textContent = text;
+}
+
+function showCounts(counts) {
+  const zones = Object.entries(counts?.zones ?? {}).map(
+    ([name, { visits, inside }]) => `${name} – visits: ${visits}, inside: ${inside}`,
+  );
+  const lines = Object.entries(counts?.lines ?? {}).map(([name, ways]) => {
+    const each = Object.entries(ways).map(([way, count]) => `${way}: ${count}`);
+    return `${name} – ${each.join(", ")}`;
+  });
+  element("counts").replaceChildren(...[...zones, ...lines].map((text) => make("li", {}, text)));
 }
 
 let lastTouched = -Infinity; // a status that was on its way must not undo what the user just did
@@ -50,6 +61,7 @@ function showStatus(status) {
   }
   showTroubles(status.troubles);
   element("ignored").textContent = status.ignored.message;
+  showCounts(status.counts);
   showEvents(status.events);
   return followRegions(status.regions);
 }

@@ -1,16 +1,19 @@
-// Drawing, moving and removing regions on the input. Points are fractions of the picture.
+// Drawing, moving and removing regions, zones and lines on the input. Points are fractions of the picture.
 
 import { act, address, element, request } from "./api.js";
 
-const KINDS = ["roi", "exclude"];
+const KINDS = ["roi", "exclude", "zones", "lines"];
+const NAMED = { zones: "zone", lines: "line" };
 const HINTS = {
   draw: "Drag a rectangle, or tap each corner and then the first again.",
+  line: "Drag from one end to the other, or tap both.",
   edit: "Drag it or its corners. A small dot makes a new corner; a corner dropped on the next goes.",
 };
 const NEAR = 12; // pixels
 const canvas = element("regions");
 
-let regions = []; // each {kind, points}
+let regions = []; // each {kind, points}, and a zone or line with its name
+let masks = []; // the outlines of zones that are mask images, which cannot be changed here
 let selected = null;
 let sketch = null; // the region being drawn
 let drag = null;
@@ -40,17 +43,29 @@ function dot([x, y], role, grab) {
   return shape("circle", { cx: `${100 * x}%`, cy: `${100 * y}%`, class: role }, grab);
 }
 
+function label({ name, points }) {
+  const middle = (axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length;
+  const [x, y] = [0, 1].map((axis) => `${100 * clamp(middle(axis), 0.08, 0.95)}%`);
+  return Object.assign(shape("text", { x, y, dy: -4 }), { textContent: name });
+}
+
 function draw() {
   // Those to exclude lie on top, as they are usually inside one to watch.
   const all = KINDS.flatMap((kind) => regions.filter((region) => region.kind === kind));
-  const outlines = [...all, ...(sketch ? [sketch] : [])].map((region) => {
+  const outlines = [...all, ...(sketch ? [sketch] : [])].flatMap((region) => {
     const role = `${region.kind} ${region === selected ? "selected" : ""}`;
-    return shape("polygon", { points: region.points.join(" "), class: role }, { region });
+    const roles = region.kind === "lines" ? [role, "reach"] : [role]; // a line is hard to hit
+    const points = region.points.join(" ");
+    return roles.map((each) => shape("polygon", { points, class: each }, { region }));
   });
-  element("outlines").replaceChildren(...outlines);
+  const fixed = masks.map(({ points }) => shape("polygon", { points, class: "masks" }));
+  element("outlines").replaceChildren(...fixed, ...outlines);
+  element("names").replaceChildren(...[...masks, ...all].filter((r) => r.name).map(label));
+  element("name").hidden = !selected?.name;
+  if (document.activeElement !== element("name")) element("name").value = selected?.name ?? "";
   const region = sketch ?? selected;
   const points = region?.points ?? [];
-  const middles = (sketch ? [] : points).flatMap(([x, y], corner) => {
+  const middles = (sketch || region?.kind === "lines" ? [] : points).flatMap(([x, y], corner) => {
     const next = points[(corner + 1) % points.length];
     const middle = [(x + next[0]) / 2, (y + next[1]) / 2];
     if (near(middle, next, 2.5 * NEAR)) return [];
@@ -67,7 +82,14 @@ function draw() {
 function take(answer) {
   const place = regions.indexOf(selected);
   version = answer.version;
-  regions = KINDS.flatMap((kind) => answer[kind].map((points) => ({ kind, points })));
+  const named = (kind) =>
+    Object.entries(answer[kind]).flatMap(([name, shapes]) =>
+      (kind === "lines" ? [shapes] : shapes).map((points) => ({ kind, name, points })),
+    );
+  masks = named("masks");
+  regions = KINDS.flatMap((kind) =>
+    NAMED[kind] ? named(kind) : answer[kind].map((points) => ({ kind, points })),
+  );
   selected = regions[place] ?? null;
   draw();
 }
@@ -81,10 +103,18 @@ export async function followRegions(current) {
   if (idle() && version === known) take(answer);
 }
 
-function save() {
+// Zones of one name are one zone. Only the sort that `changed` belongs to is sent.
+function save(changed) {
   regions.sort((one, other) => KINDS.indexOf(one.kind) - KINDS.indexOf(other.kind));
-  const of = (kind) => regions.filter((r) => r.kind === kind).map((r) => r.points);
-  const drawn = structuredClone({ roi: of("roi"), exclude: of("exclude") });
+  const of = (kind, name) =>
+    regions.filter((r) => r.kind === kind && r.name === name).map((r) => r.points);
+  const named = (kind, value) =>
+    Object.fromEntries(regions.filter((r) => r.kind === kind).map((r) => [r.name, value(r)]));
+  const drawn = structuredClone(
+    NAMED[changed.kind]
+      ? { zones: named("zones", (r) => of("zones", r.name)), lines: named("lines", (r) => r.points) }
+      : { roi: of("roi"), exclude: of("exclude") },
+  );
   unanswered += 1;
   act(async () => {
     try {
@@ -100,11 +130,19 @@ function save() {
   }, "region-note");
 }
 
+function freeName(word) {
+  const taken = new Set([...regions, ...masks].map((region) => region.name?.toLowerCase()));
+  let number = 1;
+  while (taken.has(`${word} ${number}`)) number += 1;
+  return `${word} ${number}`;
+}
+
 function endSketch() {
-  const whole = sketch.points.length >= 3;
+  const whole = sketch.points.length >= (sketch.kind === "lines" ? 2 : 3);
+  if (NAMED[sketch.kind]) sketch.name = freeName(NAMED[sketch.kind]);
   if (whole) regions.push((selected = sketch));
   sketch = null;
-  if (whole) save();
+  if (whole) save(selected);
   else say("");
   draw();
 }
@@ -113,7 +151,7 @@ function addCorner(point) {
   const { points } = sketch;
   const again = points.length && (near(point, points[0]) || near(point, points.at(-1)));
   if (!again) points.push(point);
-  else if (points.length >= 3) endSketch();
+  if (sketch.kind === "lines" ? points.length === 2 : again && points.length >= 3) endSketch();
 }
 
 // As far as the edges allow, so that the region keeps its form.
@@ -134,6 +172,7 @@ function dropDoubledCorner({ region: { points }, corner }) {
 
 canvas.addEventListener("pointerdown", (event) => {
   if (!event.isPrimary || event.button !== 0) return;
+  element("name").blur(); // a name that was typed belongs to what is selected now
   const grab = sketch ? { region: sketch } : event.target.grab;
   if (!sketch) say((selected = grab?.region ?? null) ? HINTS.edit : "");
   if (grab) {
@@ -150,7 +189,8 @@ canvas.addEventListener("pointermove", (event) => {
   drag.moved ||= !near(from, [x, y], sketch ? NEAR : 3);
   if (!drag.moved) return;
   if (sketch) {
-    if (!before.length) region.points = [from, [x, from[1]], [x, y], [from[0], y]];
+    const rectangle = [from, [x, from[1]], [x, y], [from[0], y]];
+    if (!before.length) region.points = region.kind === "lines" ? [from, [x, y]] : rectangle;
   } else if (corner === undefined) {
     region.points = shifted(before, [x - from[0], y - from[1]]);
   } else {
@@ -169,7 +209,7 @@ canvas.addEventListener("pointerup", (event) => {
     else addCorner(position(event));
   } else if (done.moved) {
     if (done.corner !== undefined) dropDoubledCorner(done);
-    save();
+    save(done.region);
   }
   draw();
 });
@@ -184,20 +224,34 @@ canvas.addEventListener("pointercancel", cancelDrag);
 
 function removeSelected() {
   regions = regions.filter((region) => region !== selected);
+  save(selected);
   selected = null;
-  save();
   draw();
 }
 
 element("remove").addEventListener("click", removeSelected);
 
+element("name").addEventListener("input", ({ target }) => (target.region = selected));
+element("name").addEventListener("change", ({ target: { region, value } }) => {
+  if (!regions.includes(region)) return;
+  const name = value.trim();
+  if (!name) return say("A zone or line needs a name.");
+  if (region.kind === "lines" && regions.some((other) => other !== region && other.name === name)) {
+    return say("That name is taken.");
+  }
+  region.name = name;
+  save(region);
+  draw();
+});
+
+for (const name of ["roi", "exclude", "zones"]) element(`${name}-file`).href = address(`${name}.json`);
+
 for (const kind of KINDS) {
-  element(`${kind}-file`).href = address(`${kind}.json`);
   element(kind).addEventListener("click", () => {
     if (sketch?.kind === kind) return endSketch();
     sketch = { kind, points: [] };
     selected = null;
-    say(HINTS.draw);
+    say(kind === "lines" ? HINTS.line : HINTS.draw);
     draw();
   });
 }
@@ -218,7 +272,7 @@ document.addEventListener("keydown", (event) => {
     removeSelected();
   } else if (selected && event.key in ARROWS) {
     selected.points = shifted(selected.points, ARROWS[event.key].map((sign) => sign / 100));
-    save();
+    save(selected);
     draw();
   } else {
     return;
