@@ -11,7 +11,7 @@ from prost.objects import BoundingBox, TrackedObject
 
 CONTEXT = 2.2  # a crop's side, in longer sides of the box. A detector needs the surroundings
 LONGEST_SIDE = 640
-_LEAST_SIDE = 32
+_LEAST_SIDE = 112  # a detector that enlarges a crop over threefold sees things in the blur
 _CUT_OFF, _CROWDED = 0.3, 0.5  # what is left of the merit
 
 
@@ -44,7 +44,7 @@ def cut(
     display: Callable[[np.ndarray], np.ndarray],
     pixel_aspect: float = 1,
 ) -> tuple[np.ndarray, Corners]:
-    """A copy of the square around ``box``, as far as the frame reaches, and the box in it."""
+    """A copy of the square around ``box``, moved and cut to fit the frame, and the box in it."""
     x, y, width, height = box
     side = max(CONTEXT * max(width * pixel_aspect, height), _LEAST_SIDE)
     left, right = _span(x + width / 2, side / pixel_aspect, frame.shape[1])
@@ -61,8 +61,9 @@ def cut(
 
 
 def _span(centre: float, length: float, limit: int) -> tuple[int, int]:
-    start = min(max(round(centre - length / 2), 0), limit - 1)
-    return start, min(max(round(centre + length / 2), start + 1), limit)
+    pixels = min(max(round(length), 1), limit)
+    start = min(max(round(centre - pixels / 2), 0), limit - pixels)
+    return start, start + pixels
 
 
 def _touch(one: BoundingBox, other: BoundingBox) -> bool:
