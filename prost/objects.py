@@ -20,6 +20,8 @@ class TrackedObject(NamedTuple):
     area: int  # foreground pixels
     confidence: float  # their mean foreground probability
     track: int | None  # from 1; None unless its track is confirmed
+    label: str | None = None  # its track's, so far
+    label_score: float | None = None
 
 
 class Event(NamedTuple):
@@ -36,6 +38,9 @@ class Event(NamedTuple):
     max_area: int
     tracks: tuple[int, ...]
     zones: tuple[str, ...] = ()  # that they have been in, in the order of entering
+    label: str | None = None  # the surest of their labels
+    label_score: float | None = None
+    labels: tuple[str, ...] = ()  # all of them
 
 
 class Visit(NamedTuple):
@@ -47,6 +52,8 @@ class Visit(NamedTuple):
     start: float  # seconds
     end: float
     seconds_inside: float  # without the moments that it spent just beyond the edge
+    label: str | None = None
+    label_score: float | None = None
 
     @property
     def duration(self) -> float:
@@ -60,6 +67,8 @@ class Crossing(NamedTuple):
     track: int
     time: float  # seconds
     direction: str  # on the screen: down or up, or for an upright line right or left
+    label: str | None = None
+    label_score: float | None = None
 
 
 class Position(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from prost import __version__
 from prost.ahead import LookAhead
-from prost.events.options import MEASURE_FILES, SCENE_FILES
+from prost.events.options import LABEL_FILES, MEASURE_FILES, SCENE_FILES
 from prost.events.overlay import Overlay
 from prost.events.stage import TrackingStage
 from prost.model_log import ModelLog
@@ -30,7 +30,7 @@ from prost.video.timeline import MAX_GAP_SECONDS
 SUMMARY, PLATE = "summary.json", "plate.png"
 _VIDEOS = ("overlay", "foreground", "background")
 _FIRST_FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{v}.mp4" for v in _VIDEOS), *SCENE_FILES)
-FILES = (*_FIRST_FILES, "probability/bin######.png", *MEASURE_FILES)
+FILES = (*_FIRST_FILES, "probability/bin######.png", *MEASURE_FILES, *LABEL_FILES)
 CLAIMS = (FILES, _FIRST_FILES)  # by which a folder is known, also one of an earlier release
 
 
@@ -64,6 +64,7 @@ def tracking_record(stage: TrackingStage | None) -> dict[str, Any]:
         "tracks": stage and stage.track_count,
         "ignored": stage and stage.ignored(),
         "counts": stage and stage.totals(),
+        "labels": stage and stage.labels(),
     }
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from prost.cli.label_options import LABEL_OPTIONS, take_label_options
 from prost.cli.options import Command, Number
 from prost.errors import SettingsError
 from prost.events.options import ANCHORS, Area, Recording
@@ -179,6 +180,7 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
         ),
         _seconds("--lead-in", Recording.lead_in, 0, 60, "Start of a clip before its event."),
         _seconds("--activity-interval", activity_interval, 0.01, 86400, "Time between rows."),
+        *LABEL_OPTIONS,
         _model_file("--load-model", "Start from a saved model."),
         _model_file("--save-model", "Save the model, for --load-model."),
         click.option("--freeze", is_flag=True, help="Use the loaded model without learning."),
@@ -189,6 +191,7 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
         def with_scene(**arguments: Any) -> None:
             if arguments["copy"] and not arguments["clips"]:
                 raise click.UsageError("--copy says how clips are cut. Add --clips.")
+            take_label_options(arguments)
             arguments["events"] |= arguments["clips"]
             # Only recordings can have individuals, so that option is their command's own.
             arguments["positions"] |= arguments.setdefault("individuals", None) is not None

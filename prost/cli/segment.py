@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from prost.cli.help import GroupedCommand
+from prost.cli.label_options import coco_options
 from prost.cli.options import (
     ModelOptions,
     PartOptions,
@@ -42,7 +43,8 @@ if TYPE_CHECKING:
 _GROUPS = {
     "Input": "--join --start --end --fps --recorded-at --timezone --stream --channel --slice",
     "Output": "--output --write --overwrite --boxes --tracks --mot --events --clips --copy "
-    "--activity --positions",
+    "--activity --positions --crops --coco --coco-interval",
+    "Labels": "--label --label-model --only --ignore --label-wait",
     "Counting": "--zone --line --zones --anchor --count-interval --scale --individuals",
     "What counts": "--roi --exclude --any-motion --min-size --min-length --max-gap --max-still "
     "--lead-in --activity-interval",
@@ -87,6 +89,7 @@ def _time(ctx: click.Context, param: click.Parameter, text: str | None) -> float
 @look_ahead_option("30")
 @worker_options
 @model_options
+@coco_options
 @scene_options(activity_interval=1)
 def segment(
     inputs: tuple[Path, ...],
@@ -118,7 +121,8 @@ def segment(
         )
     if scene.recording.individuals:
         _check_individuals(inputs, scene)
-    if scene.has_places or scene.recording.positions:  # events bring the page
+    # Events bring the page.
+    if scene.has_places or scene.recording.positions or scene.recording.labelling:
         recording = dataclasses.replace(scene.recording, events=True)
         scene = dataclasses.replace(scene, recording=recording)
     paths = _find(inputs, join=join, workers=workers)
@@ -260,6 +264,11 @@ def _check_model(batch: "Batch", model: ModelOptions, workers: WorkerOptions) ->
     """Report a wrong option once, and not from every worker."""
     if workers.scheduler is None:
         batch.job.make_subtractor()
+        if labelling := batch.job.scene.recording.labelling:
+            from prost.labels.pretrained import detector_for, load_detector
+
+            detector_for(labelling)  # and download it once
+            load_detector.cache_clear()
     elif batch.job.scene.load_model is None:  # a cluster may have a backend that is lacking here
         model.settings()
 

@@ -1,17 +1,21 @@
 """The tables of visits, crossings, counts and positions."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from operator import attrgetter
 from typing import Any
 
+from prost.events.counting import Stay
+from prost.events.label_files import LABEL_COLUMNS
 from prost.events.layout import Layout
 from prost.events.lines import LineFile
 from prost.events.measuring import Findings, MeasuringState
+from prost.events.naming import Naming
 from prost.events.options import Recording
+from prost.labels.track import SETTLE_SECONDS
 from prost.objects import Crossing, Position, Visit
 from prost.video.frames import Result
 from prost.video.time_of_day import MOMENT_COLUMNS, SPAN_COLUMNS, TimeOfDay
@@ -54,17 +58,23 @@ class Dates:
 
 @dataclass
 class _Interval:
-    """Counts and seconds are by name and direction, which is empty for a zone."""
+    """Counts and seconds are by name, direction and label. A zone's direction is empty."""
 
     layout: Layout | None = None  # at its last frame; None if it has none
-    counts: dict[tuple[str, str], int] = field(default_factory=lambda: defaultdict(int))
-    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    counts: dict[tuple[str, str, str], int] = field(default_factory=lambda: defaultdict(int))
+    seconds: dict[tuple[str, str, str], float] = field(default_factory=lambda: defaultdict(float))
 
 
 class CountTable:
-    """For each interval, a row for each zone, and one for each direction of each line."""
+    """For each interval, a row for each zone, and one for each direction of each line.
 
-    def __init__(self, file: LineFile, length: float, start: float, dates: Dates) -> None:
+    If it is ``labelled``, each of those is split into a row for each label that it has counted.
+    """
+
+    def __init__(
+        self, file: LineFile, length: float, start: float, dates: Dates, *, labelled: bool = False
+    ) -> None:
+        self._labelled = labelled
         self._file, self._length, self._dates = file, length, dates
         self._start = self._end = start  # of the frames
         # A camera's intervals follow the clock, so that quarters of an hour are the usual ones.
@@ -78,13 +88,13 @@ class CountTable:
         for number, _ in self._shares(time, time + duration):
             self._open[number].layout = layout
 
-    def count(self, name: str, direction: str, time: float) -> None:
+    def count(self, name: str, direction: str, time: float, label: str = "") -> None:
         number = max(self._number(time + _ROUNDING), self._next)
-        self._open[number].counts[name, direction] += 1
+        self._open[number].counts[name, direction, label] += 1
 
-    def add_seconds(self, zone: str, start: float, end: float) -> None:
+    def add_seconds(self, zone: str, start: float, end: float, label: str = "") -> None:
         for number, seconds in self._shares(start, end):
-            self._open[max(number, self._next)].seconds[zone] += seconds
+            self._open[max(number, self._next)].seconds[zone, "", label] += seconds
 
     def write_before(self, time: float) -> None:
         last = self._number(self._end - _ROUNDING) + 1
@@ -115,16 +125,20 @@ class CountTable:
             self._names = dict.fromkeys((zone.name, "") for zone in layout.zones)
             self._names |= {(x.name, way): None for x in layout.lines for way in x.directions}
         # Also of zones and lines that were removed during the interval.
-        counted = [*interval.counts, *((zone, "") for zone in interval.seconds)]
+        counted: dict[tuple[str, str], set[str]] = defaultdict(set)
+        for name, way, label in (*interval.counts, *interval.seconds):
+            counted[name, way].add(label)
         low, high = self._bounds(number)
         start, end = max(low, self._start), min(high, self._end)
         dates, rows = self._dates.span(start, end).values(), []
         for name, way in self._names | dict.fromkeys(counted):
-            sums: tuple[Any, Any] = None, None
-            if layout is not None or counted:
-                sums = interval.counts[name, way], None if way else round(interval.seconds[name], 3)
-            kind = "line" if way else "zone"
-            rows.append((round(start, 6), round(end, 6), kind, name, way, *sums, *dates))
+            for label in sorted(counted.get((name, way), {""})):
+                key, kind = (name, way, label), "line" if way else "zone"
+                sums: tuple[Any, Any] = None, None
+                if layout is not None or counted:
+                    sums = interval.counts[key], None if way else round(interval.seconds[key], 3)
+                row = round(start, 6), round(end, 6), kind, name, way, *sums, *dates
+                rows.append((*row, label) if self._labelled else row)
         self._file.write_rows(*rows)
 
 
@@ -143,6 +157,11 @@ class CountFiles:
         self._counts: CountTable | None = None
         self._positions: LineFile | None = None
         self._unsorted: list[Crossing] = []
+        self._naming: Naming | None = None
+        self._label_columns = LABEL_COLUMNS if recording.labelling else ()
+        # A recording's rows wait until the labels of their tracks have settled.
+        self._delay = SETTLE_SECONDS if recording.labelling and not dates.clock else 0.0
+        self._delayed: deque[tuple[float, Findings, Sequence[Stay], float]] = deque()
         if open_file is not None and recording.positions:
             columns = [*POSITION_COLUMNS, *["uncertain"] * bool(recording.individuals)]
             if unit := recording.scale and recording.scale.unit:
@@ -150,14 +169,15 @@ class CountFiles:
             self._positions = open_file("positions.csv", (*columns, *dates.moment_columns))
 
     def write(self, result: Result, state: MeasuringState) -> None:
-        self._state = state
+        self._state, self._naming = state, result.scene.naming
         if self._counts is None and state.layout and self._open_file is not None:
             self._open_tables(self._open_file, result.time)
         if self._counts is not None:
             self._counts.add_frame(result.time, result.duration, state.layout)
-            for zone, _, start, end in state.stays:
-                self._counts.add_seconds(zone, start, end)
-        self._write(Findings(result.visits, result.crossings, result.positions), state.settled)
+        findings = Findings(result.visits, result.crossings, result.positions)
+        self._delayed.append((result.time, findings, state.stays, state.settled))
+        while self._delayed and self._delayed[0][0] <= result.time - self._delay:
+            self._write(*self._delayed.popleft()[1:])
 
     def finish(self) -> Findings:
         """Returns what the stage has found as it ended."""
@@ -165,11 +185,14 @@ class CountFiles:
         if state is None:
             return Findings()
         rest = state.rest[0] if state.rest else Findings(tuple(state.open_visits))
-        self._write(rest, math.inf)
+        while self._delayed:
+            self._write(*self._delayed.popleft()[1:])
+        self._write(rest, state.last_stays, math.inf)
         return rest
 
     def ongoing_visits(self) -> list[Record]:
-        return list(map(self.visit_record, self._state.open_visits)) if self._state else []
+        visits = self._state.open_visits if self._state else ()
+        return list(map(self.visit_record, self._naming.tagged(visits) if self._naming else visits))
 
     def notices(self, findings: Findings) -> Iterator[tuple[str, Record]]:
         """For messages: what has happened, and its record."""
@@ -186,31 +209,45 @@ class CountFiles:
         times = visit.start, visit.end, visit.duration, visit.seconds_inside
         values = visit.zone, visit.track, *(round(time, 6) for time in times)
         record = dict(zip(VISIT_COLUMNS, values, strict=True))
-        return record | self._dates.span(visit.start, visit.end)
+        return record | self._dates.span(visit.start, visit.end) | self._labels(visit)
 
     def crossing_record(self, crossing: Crossing) -> Record:
         values = crossing.line, crossing.track, round(crossing.time, 6), crossing.direction
-        return dict(zip(CROSSING_COLUMNS, values, strict=True)) | self._dates.moment(crossing.time)
+        record = dict(zip(CROSSING_COLUMNS, values, strict=True))
+        return record | self._dates.moment(crossing.time) | self._labels(crossing)
+
+    def _labels(self, found: Visit | Crossing) -> Record:
+        return {column: getattr(found, column) for column in self._label_columns}
 
     def _open_tables(self, open_file: Open, time: float) -> None:
         span, moment = self._dates.span_columns, self._dates.moment_columns
-        self._visits = open_file("visits.csv", VISIT_COLUMNS + span)
-        self._crossings = open_file("crossings.csv", CROSSING_COLUMNS + moment)
-        file = open_file("counts.csv", COUNT_COLUMNS + span)
-        self._counts = CountTable(file, self._recording.count_interval, time, self._dates)
+        labels = self._label_columns
+        self._visits = open_file("visits.csv", VISIT_COLUMNS + span + labels)
+        self._crossings = open_file("crossings.csv", CROSSING_COLUMNS + moment + labels)
+        file = open_file("counts.csv", COUNT_COLUMNS + span + labels[:1])
+        self._counts = CountTable(
+            file, self._recording.count_interval, time, self._dates, labelled=bool(labels)
+        )
 
-    def _write(self, findings: Findings, settled: float) -> None:
+    def _write(self, findings: Findings, stays: Sequence[Stay], settled: float) -> None:
         if self._positions is not None and findings.positions:
             self._positions.write_rows(*map(self._position_row, findings.positions))
         if self._counts is None:
             return
+        if naming := self._naming:
+            findings = Findings(naming.tagged(findings.visits), naming.tagged(findings.crossings))
+        for zone, track, start, end in stays:
+            label = naming.labeller.label(track) if naming else None
+            self._counts.add_seconds(zone, start, end, label.name if label else "")
         for visit in findings.visits:
             if visit.kind == "start":
-                self._counts.count(visit.zone, "", visit.start)
+                self._counts.count(visit.zone, "", visit.start, visit.label or "")
             else:
                 self._visits.write_rows(self.visit_record(visit).values())
         for crossing in findings.crossings:
-            self._counts.count(crossing.line, crossing.direction, crossing.time)
+            self._counts.count(
+                crossing.line, crossing.direction, crossing.time, crossing.label or ""
+            )
         # Those of a recording can wait to be put in order.
         self._unsorted = sorted([*self._unsorted, *findings.crossings], key=attrgetter("time"))
         while self._unsorted and (self._dates.clock or self._unsorted[0].time < settled):

@@ -15,8 +15,16 @@ REASONS = {
 }
 
 
-def describe_ignored(reasons: Mapping[str, int], short_events: int, blobs: int) -> dict[str, Any]:
-    """``blobs`` were not followed at all. ``message`` is empty if no track or event is missing."""
+def describe_ignored(
+    reasons: Mapping[str, int],
+    short_events: int,
+    blobs: int,
+    labels: Mapping[str, int] | None = None,
+) -> dict[str, Any]:
+    """``blobs`` were not followed at all. ``labels`` count the tracks that a filter has set aside.
+
+    ``message`` is empty if no track or event is missing.
+    """
     counts = {reason: reasons.get(reason, 0) for reason in REASONS}
     by_remedy: dict[str, list[str]] = {}
     for reason, (words, remedy) in REASONS.items():
@@ -26,6 +34,14 @@ def describe_ignored(reasons: Mapping[str, int], short_events: int, blobs: int) 
     if total := sum(counts.values()):
         groups = "; ".join(f"{', '.join(some)} ({remedy})" for remedy, some in by_remedy.items())
         sentences.append(f"Ignored {_counted(total, 'track')}: {groups}.")
+    if labels is not None:
+        counts["label"] = sum(labels.values())
+        total += counts["label"]
+    if labels:
+        some = _counted(counts["label"], "track")
+        sentences.append(
+            f"Ignored {some} by label: {by_label(labels)} (change --only or --ignore)."
+        )
     if short_events:
         sentences.append(f"Ignored {_counted(short_events, 'short event')} (lower --min-length).")
     return {
@@ -34,7 +50,13 @@ def describe_ignored(reasons: Mapping[str, int], short_events: int, blobs: int) 
         "short_events": short_events,
         "untracked_blobs": blobs,
         "message": " ".join(sentences),
-    }
+    } | ({} if labels is None else {"labels": dict(labels)})
+
+
+def by_label(counts: Mapping[str, int]) -> str:
+    """Such as "25 car, 2 truck"."""
+    ranked = sorted(counts.items(), key=lambda each: (-each[1], each[0]))
+    return ", ".join(f"{count:,} {label}" for label, count in ranked)
 
 
 def _counted(number: int, noun: str) -> str:

@@ -3,14 +3,17 @@
 import heapq
 import itertools
 import math
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from prost.events.counting import Stay, ZoneCounter
 from prost.events.layout import Layout
+from prost.events.naming import Naming
 from prost.events.options import Recording
 from prost.events.places import Places
 from prost.events.positions import PositionLog
+from prost.labels.labeller import UNNAMED
 from prost.objects import Crossing, Position, TrackedObject, Visit
 from prost.tracking.identities import FrameObjects
 
@@ -34,6 +37,7 @@ class MeasuringState(NamedTuple):
     open_visits: Sequence[Visit]
     settled: float  # nothing more will be counted before this time
     rest: list[Findings]  # filled as the stage ends, with what no result has carried
+    last_stays: list[Stay]  # the same
 
 
 class Measurer:
@@ -43,12 +47,18 @@ class Measurer:
         places: Places | None,
         sides: tuple[float, float] | None,
         is_uncertain: Callable[[int, int], bool],
+        naming: Naming | None = None,
     ) -> None:
         self.counter = ZoneCounter(options.anchor)
         self.rest: list[Findings] = []
+        self._last_stays: list[Stay] = []
         self._options, self._places = options, places
         self._positions = PositionLog(sides, is_uncertain) if options.positions else None
         self._is_active = bool(places or options.positions)
+        self._naming = naming if options.labelling else None
+        # By name and direction: of each track that goes on, and of those that are over by label.
+        self._by_track: defaultdict[int, Counter[tuple[str, str]]] = defaultdict(Counter)
+        self._by_label: Counter[tuple[str, str, str]] = Counter()
 
     def use(self, layout: Layout) -> None:
         self._places, self._is_active = None, True
@@ -63,10 +73,21 @@ class Measurer:
             self._positions.begin(frame)
 
     def add(self, frame: FrameObjects, seen: TrackedObject) -> None:
-        if self.counter.layout:
-            self.counter.add(frame, seen)
         if self._positions is not None:
             self._positions.add(frame, seen)
+
+    def count(self, frame: FrameObjects, seen: TrackedObject) -> None:
+        """Like ``add``, but only for tracks that count, which a label may show later."""
+        if self.counter.layout:
+            self.counter.add(frame, seen)
+
+    def totals(self) -> dict[str, Any]:
+        totals = self.counter.totals()
+        if self._naming is not None:
+            split = totals["labels"] = {}
+            for (name, way, label), count in (self._by_label + self._named(self._by_track)).items():
+                split.setdefault(name, {}).setdefault(way, {})[label] = count
+        return totals
 
     def end(self, tracks: Iterable[int]) -> None:
         for track in tracks:
@@ -77,17 +98,41 @@ class Measurer:
     def take(self, frame: FrameObjects, undecided: float) -> tuple[Findings, MeasuringState | None]:
         if not self._is_active:
             return Findings(), None
-        visits, crossings, stays = self.counter.take()
+        visits, crossings, stays = self._take_counted()
         positions = self._positions.take(frame, undecided) if self._positions else ()
         settled = min(undecided, frame.time) - _LATEST * max(frame.duration, 1)
         layout, unfinished = self.counter.layout, self.counter.open_visits()
-        state = MeasuringState(self._options, layout, stays, unfinished, settled, self.rest)
+        state = MeasuringState(
+            self._options, layout, stays, unfinished, settled, self.rest, self._last_stays
+        )
         return Findings(visits, crossings, positions), state
 
     def finish(self, tracks: Iterable[int]) -> None:
         self.end(tracks)
         positions = self._positions.take(None, math.inf) if self._positions else ()
-        self.rest[:] = [Findings(*self.counter.take()[:2], positions)]
+        visits, crossings, self._last_stays[:] = self._take_counted()
+        self.rest[:] = [Findings(visits, crossings, positions)]
+
+    def _take_counted(self) -> tuple[tuple[Visit, ...], tuple[Crossing, ...], tuple[Stay, ...]]:
+        visits, crossings, stays = self.counter.take()
+        if (naming := self._naming) is None:
+            return visits, crossings, stays
+        for visit in visits:
+            self._by_track[visit.track][visit.zone, "visits"] += visit.kind == "start"
+        for crossing in crossings:
+            self._by_track[crossing.track][crossing.line, crossing.direction] += 1
+        for track in self._by_track.keys() - naming.labeller.tracks.keys():
+            self._by_label += self._named([track])
+            del self._by_track[track]
+        return naming.tagged(visits), naming.tagged(crossings), stays
+
+    def _named(self, tracks: Iterable[int]) -> Counter[tuple[str, str, str]]:
+        counts: Counter[tuple[str, str, str]] = Counter()
+        for track in tracks:
+            label = self._naming.labeller.label(track) if self._naming else None
+            for (name, way), count in self._by_track[track].items():
+                counts[name, way, label.name if label else UNNAMED] += count
+        return counts
 
 
 class FindingsQueue:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from prost.events.scale import Scale
+from prost.labels.options import Labelling
 
 # Patterns for `prost.output_folder.claim_folder`.
 SCENE_FILES = (
@@ -21,6 +22,7 @@ MEASURE_FILES = (
     *("visits.csv", "crossings.csv", "counts.csv", "positions.csv", "swaps.csv"),
     *("heatmap.jpg", "paths.jpg"),
 )
+LABEL_FILES = ("crops/track######.jpg", "coco/annotations.json", "coco/images/frame######.jpg")
 ANCHORS = ("centre", "foot")
 MOST_INDIVIDUALS = 1000
 
@@ -64,8 +66,12 @@ class Recording:
     count_interval: float = 60.0
     scale: Scale | None = None
     individuals: int | None = None
+    labelling: Labelling | None = None
+    crops: bool = False
+    coco: bool = False
+    coco_interval: float = 1.0
 
     def names(self) -> list[str]:
         """What is written, for a message to the user."""
         kinds = "boxes", "tracks", "mot", "events", "clips", "activity", "positions"
-        return [name for name in kinds if getattr(self, name)]
+        return [name for name in (*kinds, "crops", "coco") if getattr(self, name)]

@@ -26,7 +26,8 @@ class Overlay:
         self._risen_at: dict[str, float] = {}
 
     def __call__(self, result: Result) -> np.ndarray:
-        picture = draw.overlay(self._display(result.frame), result.mask, result.tracks)
+        names = {each.track: each.label for each in result.objects if each.track and each.label}
+        picture = draw.overlay(self._display(result.frame), result.mask, result.tracks, names)
         if result.scene is None or (state := result.scene.measuring) is None:
             return picture
         self._draw_trails(picture, result, state.options.anchor)

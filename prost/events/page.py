@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from prost.events.charts import Charts, charts_of
-from prost.events.totals import describe_individuals
+from prost.events.totals import describe_individuals, describe_labels
 from prost.pages import render
 from prost.safe_files import write_text
 
@@ -40,6 +41,7 @@ class Footage:
     counts: Mapping[str, Any] | None = None  # at zones and lines
     individuals: str = ""  # says how they were followed
     is_measured: bool = False  # the run was after more than events, so maps and counts lead
+    labels: str = ""  # says how many tracks have each
 
     @classmethod
     def of(cls, summary: Mapping[str, Any], folder: Path) -> "Footage":
@@ -60,6 +62,7 @@ class Footage:
             summary.get("counts"),
             describe_individuals(summary),
             not {"tracks", "boxes", "mot", "positions", "counts"}.isdisjoint(summary["written"]),
+            describe_labels(summary),
         )
 
     def charts(self) -> Charts | None:
@@ -104,10 +107,17 @@ def write_page(path: Path, title: str, recordings: Sequence[tuple[Footage, Event
         {"clock": clock, "link": link, "source_link": source_link, "file_name": os.path.basename},
         title=title,
         recordings=recordings,
+        labels=_label_counts(recordings),
         count=sum(len(events) for _, events in recordings),
         seconds=sum(footage.end - footage.start for footage, _ in recordings),
     )
     write_text(path, page)
+
+
+def _label_counts(recordings: Sequence[tuple[Footage, Events]]) -> dict[str, int]:
+    """How many events have each label. Those of a run with labels that have none are under ""."""
+    texts = (event["labels"] for _, events in recordings for event in events if "labels" in event)
+    return dict(Counter(name for text in texts for name in text.split(",")).most_common())
 
 
 def clock(seconds: float) -> str:

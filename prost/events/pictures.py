@@ -25,6 +25,10 @@ class BestMoment:
         self._pixel_aspect = pixel_aspect
         self._merit = -1.0
 
+    @property
+    def is_empty(self) -> bool:
+        return self._merit < 0
+
     def offer(self, frame: np.ndarray, boxes: Sequence[Box], size: tuple[int, ...]) -> None:
         """``boxes`` are in a frame of ``size``, of which ``frame`` may be a smaller copy."""
         merit = sum(box.area * (0.3 if box.is_cut(size) else 1) for box in boxes)

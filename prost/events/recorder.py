@@ -15,8 +15,10 @@ from prost.events.activity import ACTIVITY_COLUMNS, ActivityTable
 from prost.events.boxes import Box
 from prost.events.clips import ClipRecorder
 from prost.events.count_files import CountFiles, Dates
+from prost.events.label_files import LabelFields
 from prost.events.lines import LineFile
 from prost.events.measuring import Findings
+from prost.events.naming import Naming
 from prost.events.options import Recording
 from prost.events.pictures import BestMoment
 from prost.events.places import SEPARATOR
@@ -47,7 +49,7 @@ EVENT_COLUMNS = (
 
 def event_columns(recording: Recording, *, dated: bool, located: bool) -> tuple[str, ...]:
     # A camera runs for months, and must not fill the disk with pictures unasked.
-    has_pictures = recording.clips or (recording.events and not dated)
+    has_pictures = recording.clips or recording.crops or (recording.events and not dated)
     return (
         *EVENT_COLUMNS,
         *(("start_utc", "end_utc") if dated else ()),
@@ -64,6 +66,7 @@ class Live:
 
     clock: Callable[[float], datetime]  # the date of a frame's time
     # Gets `motion_start`, `motion_end` and `scene_change` as they happen, each with a record.
+    # With labels, also `detector_failed` and `detector_back`.
     notify: Callable[[str, Record], None] = lambda kind, record: None
     # Gets `zone_entered`, `zone_left` and `line_crossed` in the same way.
     counted: Callable[[str, Record], None] = lambda kind, record: None
@@ -106,6 +109,10 @@ class SceneRecorder:
         self._columns = event_columns(recording, dated=bool(live), located=bool(locate))
         self._columns += SPAN_COLUMNS if time_of_day else ()
         self._columns += ("zones",) if zoned or live else ()
+        self._labels = LabelFields(recording, store)
+        self._columns += self._labels.event_columns
+        self._naming: Naming | None = None
+        self._ended = 0  # the number of the last event that was written
         self._scaled_columns = scaled_track_columns(recording.scale)
         with ExitStack() as self._closing:
             self._closing.callback(self._close_files)
@@ -122,6 +129,12 @@ class SceneRecorder:
     def write(self, result: Result) -> None:
         scene: SceneState = result.scene
         with self._lock:
+            if self._naming is None and scene.naming is not None:
+                self._naming = scene.naming
+                late = self._naming.late_events
+                while late and late[0][0] < result.index:  # from before this recorder's time
+                    late.popleft()
+            self._catch_up()
             self._open_tracks = scene.open_tracks
             self._write_tracks(scene.ended_tracks)
             if self._live is not None:
@@ -173,6 +186,7 @@ class SceneRecorder:
         newest = self._live.newest() if self._live and patience else -1
         with self._lock:
             self._lock.wait_for(lambda: self._written >= newest, patience)
+            self._catch_up()
             if self._event is not None and not self._written > newest >= 0:
                 self._end(self._event)
 
@@ -197,8 +211,16 @@ class SceneRecorder:
             file("boxes.csv", BOX_COLUMNS + moment)
         if recording.mot:
             file("mot.txt")
-        if recording.tracks or recording.boxes or (recording.events and self._live is None):
-            file("tracks.csv", TRACK_COLUMNS + span + self._scaled_columns)
+        if (
+            recording.tracks
+            or recording.boxes
+            or recording.crops
+            or (recording.events and self._live is None)
+        ):
+            file(
+                "tracks.csv",
+                TRACK_COLUMNS + span + self._scaled_columns + self._labels.track_columns,
+            )
         if recording.events:
             file("events.jsonl")
             file("events.csv", self._columns)
@@ -239,12 +261,12 @@ class SceneRecorder:
 
     def _write_tracks(self, tracks: Iterable[TrackSummary]) -> None:
         if tracks and "tracks.csv" in self._files:
-            rows = (self._track_record(track).values() for track in tracks)
+            rows = (self._track_record(track, final=True).values() for track in tracks)
             self._files["tracks.csv"].write_rows(*rows)
 
-    def _track_record(self, track: TrackSummary) -> Record:
+    def _track_record(self, track: TrackSummary, *, final: bool = False) -> Record:
         scaled = zip(self._scaled_columns, track.scaled(), strict=False)
-        return self._dated(track.record()) | dict(scaled)
+        return self._dated(track.record()) | dict(scaled) | self._labels.of_track(track, save=final)
 
     def _tell_counted(self, findings: Findings) -> None:
         if self._live is not None:
@@ -255,6 +277,18 @@ class SceneRecorder:
         if self._time_of_day is None:
             return record
         return record | self._time_of_day.span(record["start"], record["end"])
+
+    def _catch_up(self) -> None:
+        """Pass on the detector's troubles, and events that no frame has carried."""
+        if (naming := self._naming) is None:
+            return
+        while self._live is not None and naming.notices:
+            kind, message = naming.notices.popleft()
+            self._live.notify(kind, {"message": message})
+        while naming.late_events and naming.late_events[0][0] <= self._written:
+            event = naming.late_events.popleft()[1]
+            if event.number > self._ended:
+                (self._announce if event.kind == "start" else self._end)(event)
 
     def _follow_events(self, result: Result, scene: SceneState) -> None:
         ends = {event.number: event for event in result.events if event.kind == "end"}
@@ -277,8 +311,10 @@ class SceneRecorder:
         for event in result.events:
             if event.kind == "start":
                 self._announce(event)
-        if last is not None and last.number in ends:
-            self._end(last)
+        # An event can be over by the time that the verdict or the label of its track has come.
+        for event in ends.values():
+            if event is last or event.number > self._ended:
+                self._end(event)
 
     def _begin_clip(self, event: Event) -> None:
         if self._clips is not None and self._store is not None and self._clipped != event.number:
@@ -291,19 +327,17 @@ class SceneRecorder:
             record = {
                 key: value for key, value in self._describe(event).items() if key not in later
             }
-            self._live.notify("motion_start", record)
+            self._live.notify("motion_start", record | self._pictures(event))
 
     def _end(self, event: Event) -> None:
-        self._event = None
+        self._event, self._ended = None, event.number
         record = dict.fromkeys(self._columns) | self._describe(event)
         try:
             # The files come first, so that whoever reads the record can open them.
             self._begin_clip(event)
             if self._clips is not None and (clip := self._clips.finish()):
                 record["clip"] = f"clips/{clip.name}"
-            picture = f"pictures/{_name(event)}.jpg"
-            if "picture" in record and self._store and self._store.keep(picture, self.picture()):
-                record["picture"] = picture
+            record |= self._pictures(event)
         finally:
             if "events.csv" in self._files:
                 self._files["events.jsonl"].write_json(record)
@@ -311,6 +345,17 @@ class SceneRecorder:
         if self._live is not None:
             self._live.notify("motion_end", record)
         self._best = BestMoment(self._pixel_aspect)
+
+    def _pictures(self, event: Event) -> Record:
+        """Write those that the record has columns for, as they are now."""
+        if self._best.is_empty and self._naming and (crop := self._naming.spare):
+            self._best = BestMoment()
+            self._best.offer(crop.image, [], crop.image.shape)
+        record = self._labels.crop_of(event, self._naming, self._open_tracks)
+        if "picture" in self._columns and self._store:
+            name = f"pictures/{_name(event)}.jpg"
+            record["picture"] = name if self._store.keep(name, self.picture()) else None
+        return record
 
     def _describe(self, event: Event) -> Record:
         values = (
@@ -328,7 +373,7 @@ class SceneRecorder:
         if self._locate is not None:
             path, time = self._locate(event.start)
             record["file"], record["file_time"] = str(path), round(time, 6)
-        return self._dated(record)
+        return self._dated(record) | self._labels.of_event(event)
 
 
 def _name(event: Event) -> str:

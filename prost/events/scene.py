@@ -51,9 +51,14 @@ class SceneOptions:
         def regions(parts: tuple[str, ...]) -> tuple[str, ...]:
             return tuple(str(Path(p).absolute()) if os.path.exists(p) else p for p in parts)  # noqa: PTH110
 
+        recording = self.recording
+        if labelling := recording.labelling:
+            labelling = dataclasses.replace(labelling, model=regions((labelling.model,))[0])
+            recording = dataclasses.replace(recording, labelling=labelling)
         named = [zone.partition("=") for zone in self.zones]
         return dataclasses.replace(
             self,
+            recording=recording,
             zones=tuple(name + sign + regions((region,))[0] for name, sign, region in named),
             zone_files=regions(self.zone_files),
             roi=regions(self.roi),

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from prost.events.ignored import describe_ignored
 from prost.events.layout import Layout
 from prost.events.measuring import Findings, FindingsQueue, Measurer, MeasuringState
 from prost.events.motion import EventDetector, Sighting
+from prost.events.naming import Naming
 from prost.events.options import Recording
 from prost.events.places import Places
 from prost.events.tables import TrackSummary
+from prost.labels.queues import Asker
 from prost.objects import Event, TrackedObject
 from prost.tracking.identities import HORIZON, FrameObjects, Identities, Identity, as_object
 from prost.tracking.observer import Observation, Observer
@@ -51,6 +54,7 @@ class SceneState(NamedTuple):
     open_tracks: tuple[TrackSummary, ...]
     ended_tracks: list[TrackSummary]
     measuring: MeasuringState | None  # with zones, lines or positions
+    naming: Naming | None  # with labels or crops
 
 
 class TrackingStage:
@@ -58,6 +62,7 @@ class TrackingStage:
 
     ``frame_size`` is the footage's (height, width), if results come at a smaller one.
     An ``observer`` that is given knows its individuals, so all of its tracks are confirmed.
+    Without an ``asker``, labels come through a queue, and no frame waits for them.
     """
 
     def __init__(
@@ -70,6 +75,7 @@ class TrackingStage:
         places: Places | None = None,
         pixel_aspect: float = 1,
         observer: Observer | None = None,
+        asker: Asker | None = None,
     ) -> None:
         self.last_index = -1  # of the results so far
         self._options, self._frame_size = options, frame_size
@@ -79,8 +85,14 @@ class TrackingStage:
             first_track,
             confirm_all=options.any_motion or observer is not None,
         )
+        self.naming: Naming | None = None
+        if options.labelling or options.crops:
+            self.naming = Naming(options.labelling, asker, pixel_aspect)
+        self._seen: list[Sighting] = []  # of confirmed tracks, not yet counted
         self._sides = options.scale.sides(pixel_aspect) if options.scale else None
-        self._measurer = Measurer(options, places, self._sides, self._observer.is_uncertain)
+        self._measurer = Measurer(
+            options, places, self._sides, self._observer.is_uncertain, self.naming
+        )
         min_length = 0 if options.brief_events else options.min_length
         self._detector = EventDetector(
             min_length, options.max_gap, first_event, self._measurer.counter.zones_of
@@ -103,12 +115,19 @@ class TrackingStage:
         """What has been set aside so far, for ``summary.json``."""
         with self._lock:
             reasons = dict(self._identities.ignored)
-        return describe_ignored(reasons, self._detector.too_short, self._left_out)
+            filters = self._options.labelling and self._options.labelling.filters
+            labels = dict(self.naming.labeller.set_aside) if self.naming and filters else None
+        return describe_ignored(reasons, self._detector.too_short, self._left_out, labels)
+
+    def labels(self) -> dict[str, Any] | None:
+        """How the tracks that have ended were named, if labels are asked for."""
+        with self._lock:
+            return self.naming.labeller.record() if self.naming and self.naming.labelling else None
 
     def totals(self) -> dict[str, Any] | None:
         """The counts so far at each zone and line, if there is any."""
         with self._lock:
-            return self._measurer.counter.totals() if self._measurer.counter.layout else None
+            return self._measurer.totals() if self._measurer.counter.layout else None
 
     def set_layout(self, layout: Layout) -> None:
         """Replace the zones and lines, from the next frame on. Thread-safe."""
@@ -141,7 +160,7 @@ class TrackingStage:
         def release(*, is_last: bool = False) -> Result:
             result = held.popleft()
             due = findings.until(math.inf if is_last else result.time)._asdict()
-            return replace(result, objects=result.scene.frame.listed(), **due)
+            return replace(result, objects=self._listed(result.scene.frame), **due)
 
         try:
             for result in map(self.update, results):
@@ -149,7 +168,9 @@ class TrackingStage:
                 findings.add(Findings(result.visits, result.crossings, result.positions))
                 pictures = result.frame, result.mask, result.background, result.probability
                 room = held_bytes / sum(each.nbytes for each in pictures if each is not None)
-                may_be_last = bool(result.scene.event or result.scene.measuring)
+                scene = result.scene
+                unnamed = scene.naming and scene.naming.held_since < math.inf
+                may_be_last = bool(scene.event or scene.measuring or unnamed)
                 while len(held) > may_be_last and (
                     held[0].time < result.scene.undecided or len(held) > room
                 ):
@@ -174,16 +195,42 @@ class TrackingStage:
     def interrupt(self, time: float) -> None:
         """End the present event, and begin none with frames up to ``time``. Thread-safe."""
         with self._lock:
+            self._flush(ending=False)
             self._interrupted_at = time
-            self._detector.finish()
 
     def finish(self) -> tuple[Event, ...]:
         """End all tracks. Returns the end of the present event, if there is one."""
         with self._lock:
             self._identities.retire(self._observer.follower.end_all(), math.inf)
+            events = self._flush(ending=True)
             self._measurer.finish(self._summaries)
             self._summaries.clear()
+            return events
+
+    def _flush(self, *, ending: bool) -> tuple[Event, ...]:
+        """End the present event, and with it any that has waited for a label."""
+        if (naming := self.naming) is None or (frame := naming.flush(ending=ending)) is None:
             return self._detector.finish()
+        moving = self._admit([])
+        events = self._detector.update(frame, moving, ()) if moving else ()
+        events = tuple(map(naming.tagged_event, events + self._detector.finish()))
+        naming.late_events.extend((frame.index, event) for event in events)
+        if ending:
+            naming.labeller.retire()
+            naming.labeller.close()
+        return events
+
+    def _admit(self, moving: list[Sighting]) -> list[Sighting]:
+        """Count the sightings that their labels let through. Returns what makes an event."""
+        seen, self._seen = self._seen, []
+        if self.naming is not None:
+            moving, seen = self.naming.admit(moving, seen)
+        for sighting in seen:
+            self._measurer.count(*sighting)
+        return [each for each in moving if each[0].time > self._interrupted_at]
+
+    def _listed(self, frame: FrameObjects) -> tuple[TrackedObject, ...]:
+        return self.naming.tagged(frame.listed()) if self.naming else frame.listed()
 
     def _update(self, result: Result) -> Result:
         options, changes, detector = self._options, self._observer.changes, self._detector
@@ -196,17 +243,34 @@ class TrackingStage:
         least = options.min_size.pixels(size[0] * size[1])
         frame = FrameObjects(result.index, result.time, result.duration, least)
         self._measurer.begin(frame, size)
-        moving, shown = self._take_objects(frame, _scaled(seen, result.mask.shape, size))
+        moving, shown, outside = self._take_objects(frame, _scaled(seen, result.mask.shape, size))
         undecided = self._forget_before(result.time - HORIZON * _slowness(frame))
+        if naming := self.naming:
+            naming.update(result.frame, frame, outside, over)
+        moving = self._admit(moving)
+        if naming:
+            for number, track in naming.labeller.tracks.items():
+                self._summaries[number].named = track
+            # A track is over once the detector has answered about it.
+            over = [n for n in over if n not in naming.labeller.tracks] + [
+                *naming.labeller.retire()
+            ]
+            shown = [each for each in shown if naming.labeller.counts(each.track)]
+            undecided = min(undecided, naming.held_since)
 
         events: tuple[Event, ...] = ()
         if options.any_motion and changes.unsettled:
             events, moving = detector.finish(), []
         elif seen.holding:
             detector.hold(frame)
-        moving = [each for each in moving if each[0].time > self._interrupted_at]
         newcomers = (i.waiting[0][0].time for i in self._undecided.values() if i.likely)
-        events += detector.update(frame, moving, newcomers)
+        events += detector.update(
+            frame, moving, chain(newcomers, naming.newcomers() if naming else ())
+        )
+        ongoing = detector.ongoing()
+        if naming:
+            events = tuple(map(naming.tagged_event, events))
+            ongoing = naming.tagged_event(ongoing) if ongoing else None
 
         ended = [
             self._summaries.pop(number) for number in sorted(over) if number in self._summaries
@@ -215,13 +279,13 @@ class TrackingStage:
         findings, measuring = self._measurer.take(frame, undecided)
         scene = SceneState(
             *(frame, size, seen.share, changes.begins, changes.unsettled, shown if moving else []),
-            *(detector.ongoing(), undecided, min(undecided, detector.since, result.time)),
-            *(tuple(self._summaries.values()), ended, measuring),
+            *(ongoing, undecided, min(undecided, detector.since, result.time)),
+            *(tuple(self._summaries.values()), ended, measuring, naming),
         )
         self.last_index = result.index
         return replace(
             result,
-            objects=frame.listed(),
+            objects=self._listed(frame),
             events=events,
             scene=scene,
             evidence=None,
@@ -230,9 +294,12 @@ class TrackingStage:
 
     def _take_objects(
         self, frame: FrameObjects, rows: list[list[float]]
-    ) -> tuple[list[Sighting], list[TrackedObject]]:
-        """List those within the region. Returns what makes an event, and where that is now."""
-        options, moving, shown = self._options, [], []
+    ) -> tuple[list[Sighting], list[TrackedObject], list[TrackedObject]]:
+        """List those within the region.
+
+        Returns what makes an event, where that is now, and the tracks that have left the region.
+        """
+        options, moving, shown, outside = self._options, [], [], []
         required = 0 if options.small_things else frame.least_area
         still_since = frame.time - (options.max_still or math.inf) * _slowness(frame)
         enough = max(frame.least_area, 1e-9)
@@ -261,7 +328,9 @@ class TrackingStage:
             if identity.waiting and identity.reason == "object":
                 moving += self._confirm(identity)
                 shown.append(as_object(row, identity.number))
-        return moving, shown
+            if not within and self.naming and identity.number in self._summaries:
+                outside.append(as_object(row, identity.number))
+        return moving, shown, outside
 
     def _confirm(self, identity: Identity) -> list[Sighting]:
         """Fill in its number in the frames so far. Returns those since it began to stir."""
@@ -283,6 +352,7 @@ class TrackingStage:
         else:
             summary.add(frame, seen)
         self._measurer.add(frame, seen)
+        self._seen.append((frame, seen))
 
     def _forget_before(self, time: float) -> float:
         """Returns the time of the earliest frame in which a track still waits for its number."""

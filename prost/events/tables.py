@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from prost.events.lines import LineFile
 from prost.events.scale import Scale
+from prost.labels.track import LabelledTrack
 from prost.objects import TrackedObject
 from prost.tracking.identities import FrameObjects
 
@@ -41,7 +42,7 @@ def write_boxes(
     number, time = frame.index + 1, round(frame.time, 6)
     rows = [
         (*box, area, track, round(x, 2), round(y, 2), round(confidence, 3))
-        for box, (x, y), area, confidence, track in objects
+        for box, (x, y), area, confidence, track, _, _ in objects
     ]
     boxes = [dict(zip(BOX_COLUMNS[2:], row, strict=True)) for row in rows]
     jsonl.write_json({"frame": number, "time": time, "boxes": boxes, **dates})
@@ -69,6 +70,8 @@ class TrackSummary:
     def __init__(
         self, frame: FrameObjects, seen: TrackedObject, sides: tuple[float, float] = (1, 1)
     ) -> None:
+        self.number = seen.track or 0
+        self.named: LabelledTrack | None = None  # its label and crop, if those are asked for
         self._sides = sides
         self._first, self._last = (frame.index, frame.time), frame
         self._start = self._end = self._largest = self._waypoint = seen

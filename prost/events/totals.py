@@ -3,24 +3,42 @@
 from collections.abc import Mapping
 from typing import Any
 
+from prost.events.ignored import by_label
+
 _MOST_LINES = 12
 
 
 def describe_counts(summary: Mapping[str, Any]) -> list[str]:
     """A sentence for each line and zone of a summary, and one for its individuals."""
     counts = summary.get("counts") or {"lines": {}, "zones": {}}
+
+    def split(name: str, way: str) -> str:
+        labels = counts.get("labels", {}).get(name, {}).get(way)
+        return f" ({by_label(labels)})" if labels else ""
+
     sentences = [
-        f"Line {name}: {', '.join(f'{count:,} {way}' for way, count in ways.items())}."
+        f"Line {name}: {', '.join(f'{n:,} {way}{split(name, way)}' for way, n in ways.items())}."
         for name, ways in counts["lines"].items()
     ]
     sentences += [
-        f"Zone {name}: {zone['visits']:,} visit{'s' * (zone['visits'] != 1)}, "
-        f"{zone['seconds']:,.1f} s."
+        f"Zone {name}: {zone['visits']:,} visit{'s' * (zone['visits'] != 1)}"
+        f"{split(name, 'visits')}, {zone['seconds']:,.1f} s."
         for name, zone in counts["zones"].items()
     ]
     if len(sentences) > _MOST_LINES:
         sentences[_MOST_LINES:] = ["The others are in counts.csv."]
+    sentences += filter(None, [describe_labels(summary)])
     return sentences + [describe_individuals(summary)] * bool(summary.get("individuals"))
+
+
+def describe_labels(summary: Mapping[str, Any]) -> str:
+    """Empty if no track was shown to a detector."""
+    if not (found := summary.get("labels")) or not found["tracks"]:
+        return ""
+    late = found["unanswered"]
+    return f"Tracks: {by_label(found['tracks'])}." + f" The detector did not see {late:,}." * bool(
+        late
+    )
 
 
 def describe_individuals(summary: Mapping[str, Any]) -> str:

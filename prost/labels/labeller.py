@@ -1,7 +1,7 @@
-"""Keeps the best crop of each confirmed track, has it named, and holds back what does not count."""
+"""Keeps the best crop of each confirmed track, and has it named."""
 
 import math
-from collections import Counter, OrderedDict, deque
+from collections import Counter, OrderedDict
 from collections.abc import Iterable
 from concurrent import futures
 from typing import Any
@@ -13,10 +13,8 @@ from prost.labels.options import Labelling
 from prost.labels.queues import Answer, Asker
 from prost.labels.track import Label, LabelledTrack
 from prost.objects import TrackedObject
-from prost.tracking.identities import HORIZON, FrameObjects
+from prost.tracking.identities import HORIZON
 from prost.video.draw import Display
-
-Sighting = tuple[FrameObjects, TrackedObject]
 
 UNNAMED = "unnamed"  # in reports, for a track without a label
 _REMEMBERED = 20_000  # tracks that have ended; an event or a count may still ask for their labels
@@ -31,9 +29,9 @@ class Labeller:
         self.tracks: dict[int, LabelledTrack] = {}  # those that are not over
         self.set_aside: Counter[str] = Counter()  # tracks that are over, by label
         self.changes = 0  # grows whenever a label may have changed
+        self.overdue = 0  # answers that an event could not wait for
         self._labelling, self._asker, self._pixel_aspect = labelling, asker, pixel_aspect
         self._awaited: dict[int, tuple[Crop, Answer]] = {}
-        self._held: dict[int, deque[Sighting]] = {}
         self._past: OrderedDict[int, tuple[Label | None, bool]] = OrderedDict()
         self._named: Counter[str] = Counter()
         self._looks = self._unanswered = 0
@@ -48,6 +46,9 @@ class Labeller:
         track = self.tracks.get(number or 0)
         return track.kept if track else self._past.get(number or 0, (None, True))[1]
 
+    def awaits(self, number: int) -> bool:
+        return number in self._awaited
+
     def record(self) -> dict[str, Any]:
         """Of the tracks that are over, for a summary."""
         return {
@@ -56,46 +57,20 @@ class Labeller:
             "unanswered": self._unanswered,
         }
 
-    def update(self, image: np.ndarray, frame: FrameObjects, ended: Iterable[int]) -> None:
-        """Take a frame, and the numbers of the tracks that have ended before it."""
-        confirmed = [each for each in frame.found if each.track]
+    def update(
+        self, image: np.ndarray, time: float, confirmed: list[TrackedObject], ended: Iterable[int]
+    ) -> None:
+        """Take a frame, its tracks, and the numbers of those that have ended before it."""
         for seen in confirmed:
-            self._offer(image, frame.time, seen, confirmed)
+            self._offer(image, time, seen, confirmed)
         for number in ended:
             if number in self.tracks:
                 self.tracks[number].ended = True
         for number in self.tracks:
-            self._advance(number, frame.time)
-
-    def admit(self, moving: Iterable[Sighting], time: float) -> list[Sighting]:
-        """What may make an event. The rest waits, in case its track comes to count."""
-        admitted = []
-        for sighting in moving:
-            if self.counts(number := sighting[1].track or 0):
-                admitted.append(sighting)
-            else:
-                self._held.setdefault(number, deque()).append(sighting)
-        for number, held in list(self._held.items()):
-            if self.counts(number):
-                admitted += held
-                held.clear()
-            # What waits for an answer is never given up, however late the next frame comes.
-            while held and held[0][0].time < time - HORIZON and number not in self._awaited:
-                held.popleft()
-            if not held:
-                del self._held[number]
-        return admitted
-
-    def held_since(self, *, likely: bool = False) -> list[float]:
-        """The time from which each track that does not count yet would make an event."""
-        return [
-            held[0][0].time
-            for number, held in self._held.items()
-            if not likely or self.tracks[number].is_likely
-        ]
+            self._advance(number, time)
 
     def retire(self) -> dict[int, LabelledTrack]:
-        """The tracks that have ended and have their last answers. Call it after ``admit``."""
+        """The tracks that have ended and have their last answers."""
         over = {n: t for n, t in self.tracks.items() if t.ended and n not in self._awaited}
         for number, track in over.items():
             name = track.label.name if track.label else UNNAMED
@@ -105,7 +80,6 @@ class Labeller:
             self._unanswered += not track.looks
             self._past[number] = track.label, track.kept
             del self.tracks[number]
-            self._held.pop(number, None)
         while len(self._past) > _REMEMBERED:
             self._past.popitem(last=False)
         return over
@@ -159,6 +133,9 @@ class Labeller:
         waited = time - track.asked_at
         if waited >= self._labelling.wait:
             answer.cancel()
+        self.overdue += not track.kept and (
+            answer.cancelled() or (waited >= self._labelling.wait and not answer.done())
+        )
         if answer.done():
             detections = None if answer.cancelled() else answer.result()
             track.take(crop, detections)

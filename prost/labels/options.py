@@ -1,8 +1,9 @@
 """Which detector names the tracks, and which names count. Light enough for ``--help``."""
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from prost.errors import SettingsError
 
@@ -18,6 +19,7 @@ class Labelling:
     only: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     wait: float = 3.0  # seconds for which a live event waits for the detector
+    detector: Callable[[Any], Any] | None = None  # a program's own, in place of the model
 
     def __post_init__(self) -> None:
         if both := sorted({*self.only} & {*self.ignore}):

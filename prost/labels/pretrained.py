@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from prost.errors import InputError, ProstError
-from prost.labels.detections import Detection
+from prost.errors import ProstError
+from prost.labels.detections import Detection, Detector
+from prost.labels.options import Labelling
+from prost.labels.queues import AtOnce
 
 _SIDE = 320  # pixels, for models that take any size. The object fills half of a crop
 _LEAST_SCORE = 0.5
@@ -24,7 +26,7 @@ class PretrainedDetector:
         self._name = model
         is_folder = os.path.isdir(model)  # noqa: PTH112, which never raises
         if not is_folder and not _HUB_NAME.fullmatch(model):
-            raise InputError(f"{model}: no such folder, and no name of a model on the hub.")
+            raise ProstError(f"{model}: no such folder, and no name of a model on the hub.")
         try:
             import torch
             import transformers
@@ -39,7 +41,7 @@ class PretrainedDetector:
         except ImportError as error:
             raise ProstError(f"{model}: {_brief(error)}\n{_EXTRA}") from error
         except Exception as error:  # the hub, the formats and the models each have their own
-            raise InputError(
+            raise ProstError(
                 f"{model}: cannot load it as an object detector: {_brief(error)}\n"
                 "Check the name and the connection, or give --label-model the folder of a model."
             ) from error
@@ -79,6 +81,20 @@ class PretrainedDetector:
 def load_detector(model: str) -> PretrainedDetector:
     """Once for all the recordings of a process."""
     return PretrainedDetector(model)
+
+
+def detector_for(labelling: Labelling) -> Detector:
+    """Raises if it cannot be loaded, or does not know a label that is asked for."""
+    own = labelling.detector
+    detector = load_detector(labelling.model) if own is None else own
+    names = getattr(detector, "names", None)
+    labelling.check_names(list(names.values()) if isinstance(names, dict) else names)
+    return detector
+
+
+def asking_at_once(labelling: Labelling | None) -> AtOnce | None:
+    """For a recording, whose frames can wait."""
+    return AtOnce(detector_for(labelling)) if labelling else None
 
 
 def _load(model: str, processors: Any, networks: Any, *, may_download: bool) -> tuple[Any, Any]:

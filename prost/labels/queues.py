@@ -23,14 +23,20 @@ class Asker(Protocol):
 
 
 class AtOnce:
-    """Waits for the detector, whose errors are the caller's."""
+    """Waits for the detector, whose first error is the caller's. It is not called after that."""
 
     def __init__(self, detector: Detector) -> None:
         self._detector = detector
+        self._has_failed = False
 
     def ask(self, crop: np.ndarray, *, urgent: bool) -> Answer:
         answer = Answer()
-        answer.set_result(as_detections(self._detector(crop.copy())))
+        try:
+            found = None if self._has_failed else as_detections(self._detector(crop.copy()))
+        except BaseException:
+            self._has_failed = True
+            raise
+        answer.set_result(found)
         return answer
 
     def close(self) -> None:
@@ -51,6 +57,7 @@ class Queued:
     def ask(self, crop: np.ndarray, *, urgent: bool) -> Answer:
         answer = Answer()
         with self._changed:
+            self._closed = False
             (self._urgent if urgent else self._others).append((crop, answer))
             if len(self._urgent) + len(self._others) > QUEUE_CROPS:
                 self._urgent = deque(each for each in self._urgent if not each[1].cancelled())
@@ -63,7 +70,7 @@ class Queued:
         return answer
 
     def close(self) -> None:
-        """A detector that hangs is left behind."""
+        """End the thread, until the next crop comes. A detector that hangs is left behind."""
         with self._changed:
             self._closed = True
             self._changed.notify()
@@ -73,6 +80,7 @@ class Queued:
             with self._changed:
                 self._changed.wait_for(lambda: self._urgent or self._others or self._closed)
                 if self._closed:
+                    self._thread = None
                     return
                 crop, answer = (self._urgent or self._others).popleft()
             if answer.set_running_or_notify_cancel():

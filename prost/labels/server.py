@@ -47,7 +47,7 @@ class RemoteDetector(NamedTuple):
                 connection.send_bytes(crop.tobytes())
                 answer = json.loads(connection.recv_bytes())
         except (OSError, EOFError):
-            raise ProstError("Its process has ended, and is started again.") from None
+            raise ProstError("its process has ended, and is started again.") from None
         if "error" in answer:
             raise ProstError(answer["error"])
         return answer["detections"]
@@ -160,7 +160,7 @@ def serve_detectors(
     Raises if one cannot be loaded, or does not know a label that is asked for.
     """
     with ExitStack() as stack:
-        for labelling in filter(None, (getattr(each, "labelling", None) for each in recordings)):
+        for labelling in filter(None, (each.labelling for each in recordings)):
             if (detector := served_detector(model := labelling.model)) is None:
                 load = functools.partial(load_detector, model)
                 detector = stack.enter_context(serving(model, load, stop)).detector

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,11 +17,16 @@ from prost.events.options import ANCHORS, MOST_INDIVIDUALS, Area, Recording
 from prost.events.places import Places
 from prost.events.roi import Roi, same_proportions
 from prost.events.scale import Scale
+from prost.labels.options import Labelling, split_names
+from prost.labels.pretrained import detector_for
 
 # As for `--roi`; or a polygon's points; or a mask, which is not 0 inside; or a list of those.
 RegionLike: TypeAlias = str | os.PathLike[str] | np.ndarray | Sequence[Any] | None
 # A file as for `--zones`; or by name, each zone's region or each line's two points.
 PlacesLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+# True for the default model, a model's name or folder, or a callable from a crop to labels.
+LabelLike: TypeAlias = bool | str | os.PathLike[str] | Callable[[np.ndarray], Any] | None
+NamesLike: TypeAlias = str | Iterable[str] | None
 
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
@@ -79,6 +84,34 @@ def with_measures(
         scale=None if scale is None else Scale.parse(scale),
         individuals=individuals and int(individuals),
     )
+
+
+def with_labels(
+    options: Recording, label: LabelLike, only: NamesLike, ignore: NamesLike
+) -> Recording:
+    """Loads the model, if ``label`` names one."""
+    labelling = Labelling(only=_names("only", only), ignore=_names("ignore", ignore))
+    if label is None or label is False:
+        if labelling.filters:
+            raise SettingsError("only and ignore need labels. Add label=True.")
+        return options
+    if isinstance(label, str | os.PathLike):
+        labelling = dataclasses.replace(labelling, model=os.fspath(label))
+    elif callable(label):
+        labelling = dataclasses.replace(labelling, detector=label)
+    elif label is not True:
+        raise SettingsError(f"label must be True, a model's name, or a callable, not {label!r}.")
+    labelling = dataclasses.replace(labelling, detector=detector_for(labelling))
+    return dataclasses.replace(options, labelling=labelling)
+
+
+def _names(option: str, given: NamesLike) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    texts = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(text, str) for text in texts):
+        raise SettingsError(f'{option} must be labels, such as ["person", "car"], not {given!r}.')
+    return split_names(texts)
 
 
 def named_places(zones: PlacesLike, lines: PlacesLike) -> Places:

@@ -11,13 +11,17 @@ from prost.ahead import LookAhead
 from prost.errors import SettingsError
 from prost.events.stage import HELD_BYTES, TrackingStage
 from prost.individuals.study import ArenaSegmenter, Study, StudyObserver
+from prost.labels.pretrained import asking_at_once
 from prost.library.arguments import (
+    LabelLike,
+    NamesLike,
     PlacesLike,
     RegionLike,
     Regions,
     named_places,
     number,
     tracking_options,
+    with_labels,
     with_measures,
 )
 from prost.library.sources import open_any
@@ -59,13 +63,16 @@ def segment(
     positions: bool = False,
     scale: str | None = None,
     individuals: int | None = None,
+    label: LabelLike = None,
+    only: NamesLike = None,
+    ignore: NamesLike = None,
     **settings: Any,
 ) -> Generator[Result, None, None]:
     """Segment a recording, a stream or an iterable of frames, from ``start`` to ``end`` seconds.
 
     Each result has ``index`` (from 0), ``time`` (seconds), ``frame`` and ``mask``; with ``tracks``
-    also ``objects`` and ``events``, by the options of ``Tracker``, whose zones, lines and positions
-    imply ``tracks``. So do ``individuals``, the number of animals in an arena.
+    also ``objects`` and ``events``, by the options of ``Tracker``, whose zones, lines, positions
+    and labels imply ``tracks``. So do ``individuals``, the number of animals in an arena.
 
     On a recording or a list, the model is first fitted to ``look_ahead`` seconds, by default 30; 0
     gives the causal masks of ``apply``. The other arguments are those of ``BackgroundSubtractor``.
@@ -82,7 +89,8 @@ def segment(
     options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
     options = with_measures(options, anchor, positions, scale, individuals)
     places = named_places(zones, lines)
-    tracks = bool(tracks or places or options.positions)
+    options = with_labels(options, label, only, ignore)
+    tracks = bool(tracks or places or options.positions or options.labelling)
     if not tracks and options != tracking_options(False, None, None, 1.0, 10.0):
         raise SettingsError("The options of tracks and events need tracks=True.")
     regions = Regions(roi, exclude)
@@ -128,8 +136,13 @@ def segment(
                     places=places,
                     pixel_aspect=opened.pixel_aspect,
                     observer=StudyObserver(study) if study else None,
+                    asker=None if opened.is_live else asking_at_once(options.labelling),
                 )
-                yield from stage.with_hindsight(masks, held)
+                with closing(stage.with_hindsight(masks, held)) as tracked:
+                    for result in tracked:
+                        while stage.naming and stage.naming.notices:
+                            warnings.warn(stage.naming.notices.popleft()[1], stacklevel=2)
+                        yield result
         finally:
             opened.close()
             for message in opened.warnings:

@@ -29,6 +29,7 @@ class Opened:
     warnings: list[str] = field(default_factory=list)
     is_time_lapse: bool = False
     pixel_aspect: float = 1.0
+    is_live: bool = False  # its frames do not wait
 
 
 def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
@@ -87,7 +88,7 @@ def _open_stream(address: str, fps: float | None, reading: Reading) -> Opened:
         stream.close()
 
     stream.notify = note
-    return Opened(frames(), close, shape=stream.frame_shape, warnings=warnings)
+    return Opened(frames(), close, shape=stream.frame_shape, warnings=warnings, is_live=True)
 
 
 def _timed(images: Iterable[Any], rate: float) -> Iterator[Frame]:

@@ -10,13 +10,17 @@ import numpy as np
 
 from prost.errors import InputError
 from prost.events.stage import TrackingStage
+from prost.labels.pretrained import asking_at_once
 from prost.library.arguments import (
+    LabelLike,
+    NamesLike,
     PlacesLike,
     RegionLike,
     Regions,
     named_places,
     number,
     tracking_options,
+    with_labels,
     with_measures,
 )
 from prost.model.images import checked_image, is_tensor, on_host
@@ -50,6 +54,8 @@ class Tracker:
         anchor: The point of an object that counts there: ``"centre"`` or ``"foot"``.
         positions: List each track's place in each frame.
         scale: For positions' speeds in real units, such as ``"420px=50cm"``.
+        label: Name each track: True, a model's name or folder, or a callable from a crop to labels.
+        only, ignore: The labels that make events and counts, or that make none.
     """
 
     def __init__(
@@ -68,17 +74,23 @@ class Tracker:
         anchor: str = "centre",
         positions: bool = False,
         scale: str | None = None,
+        label: LabelLike = None,
+        only: NamesLike = None,
+        ignore: NamesLike = None,
     ) -> None:
         self._duration = 1 / number("fps", fps, positive=True)
         self._regions = Regions(roi, exclude)
         options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
         options = with_measures(options, anchor, positions, scale)
-        self._stage = TrackingStage(options, places=named_places(zones, lines))
+        places = named_places(zones, lines)
+        options = with_labels(options, label, only, ignore)
+        asker = asking_at_once(options.labelling)
+        self._stage = TrackingStage(options, places=places, asker=asker)
         self._time: float | None = None
 
     @property
     def ignored(self) -> Mapping[str, int]:
-        """How many tracks have ended without being confirmed, by the reason."""
+        """How many tracks have been set aside, by the reason."""
         return MappingProxyType(self._stage.ignored()["reasons"])
 
     def update(

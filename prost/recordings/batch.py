@@ -12,10 +12,12 @@ from typing import Any
 
 from prost import __version__, runners
 from prost.errors import OutputError, ProstError
+from prost.events.label_files import EVENT_LABEL_COLUMNS, LabelFields
 from prost.events.lines import LineFile
 from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
 from prost.events.recorder import event_columns
+from prost.events.store import Store
 from prost.folder_lock import FolderLock
 from prost.output_folder import check_folder, claim_folder, is_claimed_with, permit
 from prost.recordings.folders import choose_folders, subfolders
@@ -27,7 +29,7 @@ from prost.video.time_of_day import SPAN_COLUMNS
 
 INDEX_FILES = ("events.csv", "events.jsonl", PAGE)
 _INDEX_NAMES = (*INDEX_FILES, *(name + PARTIAL_SUFFIX for name in INDEX_FILES))
-_LINKS = ("clip", "picture")
+_LINKS = ("clip", "picture", "crop")
 _PERMITS = ".prost-run-"
 _PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
 _LOCK_SECONDS = 10.0  # for the task of a run that was killed to notice, and to end
@@ -180,6 +182,10 @@ class Batch:
             columns += SPAN_COLUMNS
         if self.job.scene.has_places or any("zones" in row for row in rows):
             columns.append("zones")
+        own = LabelFields(self.job.scene.recording, Store(self.output)).event_columns
+        columns += [
+            c for c in (*EVENT_LABEL_COLUMNS, "crop") if c in own or any(c in row for row in rows)
+        ]
         with (
             closing(LineFile(self.output / "events.csv", follow=False)) as table,
             closing(LineFile(self.output / "events.jsonl", follow=False)) as records,

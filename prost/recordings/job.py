@@ -19,6 +19,7 @@ import numpy as np
 from prost import __version__, pipeline
 from prost.ahead import LookAhead, Reopen
 from prost.errors import InputError, OutputError, ProstError
+from prost.events.label_files import CocoSink
 from prost.events.maps import MapSink
 from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
@@ -28,6 +29,7 @@ from prost.events.scene import SceneOptions
 from prost.events.stage import HELD_BYTES, TrackingStage
 from prost.events.store import Store
 from prost.individuals.study import SWAP_COLUMNS, ArenaSegmenter, Study, StudyObserver
+from prost.labels.pretrained import asking_at_once, detector_for
 from prost.output_folder import check_folder, claim_folder
 from prost.recordings.origin import Origin, stamp_of
 from prost.recordings.scan import choose_scan
@@ -52,6 +54,7 @@ _LATER_OPTIONS: dict[str, Any] = {
         name: getattr(Recording, name)
         for name in ("max_still", "positions", "anchor", "count_interval", "scale", "individuals")
     },
+    **{name: getattr(Recording, name) for name in ("labelling", "crops", "coco", "coco_interval")},
 }
 _FIRST_DEFAULTS = {"noise_floor": 0.008}  # those of the first release's settings that have changed
 
@@ -123,6 +126,8 @@ class Job:
             places = self.scene.places()
             places.fit(source.frame_shape)
             check_folder(folder, FILES, overwrite=overwrite, inputs=self.protected)
+            if labelling := self.scene.recording.labelling:
+                detector_for(labelling)
             if not self.scene.recording.individuals:
                 subtractor.warm_up()
             if self.scene.recording.names():
@@ -201,6 +206,7 @@ class Job:
                 places=places,
                 pixel_aspect=source.pixel_aspect,
                 observer=StudyObserver(study) if study else None,
+                asker=asking_at_once(recording.labelling),
             )
             # Only the overlay needs its frames to wait for verdicts.
             held = HELD_BYTES if "overlay" in self.kinds else 0
@@ -217,6 +223,8 @@ class Job:
                     zoned=bool(places),
                 )
             )
+            if recording.coco:
+                sinks.append(CocoSink(folder / "coco", recording.coco_interval))
             if recording.events:
                 sinks.append(MapSink(folder, recording.anchor, source.pixel_aspect))
         with observer.progress(source.frames_in_span(), name) as advance:

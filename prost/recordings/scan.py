@@ -16,6 +16,7 @@ def choose_scan(source: FileSource, settings: Settings, scene: SceneOptions) -> 
     encodes = wanted.clips and not (wanted.copy and is_copyable(source.first_packets))
     exact = wanted.boxes or wanted.tracks or wanted.mot or wanted.activity or wanted.any_motion
     exact = exact or wanted.positions or bool(wanted.scale)
+    exact = exact or bool(wanted.labelling) or wanted.crops or wanted.coco
     if not wanted.events or encodes or exact or scene.load_model or scene.save_model:
         return None
     grid = choose_grid(source.frame_shape, settings)

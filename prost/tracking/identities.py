@@ -160,5 +160,6 @@ def as_object(row: list[float], number: int | None) -> TrackedObject:
     _, x, y, width, height, across, down, area, confidence, _, _ = row
     left, top = int(x + 0.5), int(y + 0.5)
     sides = left, top, int(x + width + 0.5) - left or 1, int(y + height + 0.5) - top or 1
-    values = tuple.__new__(BoundingBox, sides), (across, down), int(area + 0.5), confidence, number
+    box = tuple.__new__(BoundingBox, sides)
+    values = box, (across, down), int(area + 0.5), confidence, number, None, None
     return tuple.__new__(TrackedObject, values)  # the classes' own constructors take twice as long

@@ -1,7 +1,7 @@
 """Pictures of results, for people to look at."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -50,7 +50,12 @@ def without_shadows(mask: np.ndarray) -> np.ndarray:
     return cv2.threshold(mask, 254, 255, cv2.THRESH_BINARY)[1]
 
 
-def overlay(image: np.ndarray, mask: np.ndarray, tracks: Tracks | None = None) -> np.ndarray:
+def overlay(
+    image: np.ndarray,
+    mask: np.ndarray,
+    tracks: Tracks | None = None,
+    names: Mapping[int, str] | None = None,
+) -> np.ndarray:
     """A copy of ``image`` in 8-bit BGR, with the foreground tinted and tracks numbered."""
     picture = to_display(image).copy()
     left, top, width, height = cv2.boundingRect(mask)
@@ -66,7 +71,7 @@ def overlay(image: np.ndarray, mask: np.ndarray, tracks: Tracks | None = None) -
     width, size = line_width(mask.shape), text_size(mask.shape)
     for number, (x, y, across, down) in (tracks or {}).items():
         cv2.rectangle(picture, (x, y, across, down), TRACK, width)
-        tag = label(str(number), TRACK, size)
+        tag = label(" ".join([str(number), *(names or {}).get(number, "").split()]), TRACK, size)
         paste(picture, tag, x, y - len(tag))
     return picture
 

@@ -31,6 +31,13 @@ def test_the_queue_is_bounded_and_what_an_event_waits_for_comes_first():
     queue.close()
 
 
+def test_it_goes_on_after_a_close_as_when_a_camera_is_armed_again():
+    queue = Queued(lambda image: "cat", print)
+    for _ in range(20):
+        assert queue.ask(crop(0), urgent=True).result(60)[0].label == "cat"
+        queue.close()
+
+
 def test_a_spell_of_failures_is_reported_once_and_so_is_its_end():
     reports = []
     queue = Queued(lambda image: "cat" if 1 / int(image[0, 0, 0]) else None, reports.append)

@@ -127,7 +127,7 @@ def test_types_of_frames_and_masks(frame_type, mask_type):
             frame.astype(frame_type), mask, 1e9 + index / 25, probability=0.8 * mask
         )
     assert step.objects == (
-        ((89, 40, 12, 20), pytest.approx((95, 50)), 240, pytest.approx(0.8), 1),
+        ((89, 40, 12, 20), pytest.approx((95, 50)), 240, pytest.approx(0.8), 1, None, None),
     )
 
 
