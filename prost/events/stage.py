@@ -280,7 +280,10 @@ class TrackingStage:
         scene = SceneState(
             *(frame, size, seen.share, changes.begins, changes.unsettled, shown if moving else []),
             *(ongoing, undecided, min(undecided, detector.since, result.time)),
-            *(tuple(self._summaries.values()), ended, measuring, naming),
+            open_tracks=tuple(self._summaries.values()),
+            ended_tracks=ended,
+            measuring=measuring,
+            naming=naming,
         )
         self.last_index = result.index
         return replace(

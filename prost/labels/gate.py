@@ -19,7 +19,8 @@ class Gate:
 
     def admit(self, sightings: Iterable[Sighting], frame: FrameObjects) -> list[Sighting]:
         """Those of the tracks that count, each track's in order, with what it had waiting."""
-        labeller, admitted = self._labeller, []
+        labeller = self._labeller
+        admitted: list[Sighting] = []
         for sighting in sightings:
             self._held.setdefault(sighting[1].track or 0, deque()).append(sighting)
         oldest = frame.time - HORIZON * max(frame.duration, 1)

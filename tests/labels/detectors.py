@@ -40,3 +40,8 @@ def load_fragile():
 
 def load_missing():
     raise InputError("nobody/nothing: cannot load it.")
+
+
+def load_everyone():
+    """It takes whatever it is shown for a person, and names its process."""
+    return lambda crop: f"person {os.getpid()}"
