@@ -3,10 +3,11 @@
 import os
 import re
 import shlex
+import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -15,9 +16,10 @@ import click
 from prost.cli.camera_options import camera_options
 from prost.cli.help import without_secrets
 from prost.cli.page_options import PAGE_FLAGS
-from prost.errors import ProstError
+from prost.errors import ProstError, SettingsError
 from prost.events.places import Places
 from prost.events.roi import Roi
+from prost.labels.server import serve_detectors
 from prost.live.options import LiveOptions
 from prost.messages.topics import identifier
 from prost.settings_files import parse_assignment, read_config
@@ -42,6 +44,20 @@ class Site:
     cameras: dict[str, LiveOptions]
     keep_size: int | None  # for all of them together
     secret_variables: set[str]
+    file: SiteFile = field(compare=False)
+
+    @contextmanager
+    def detectors(self, stop: threading.Event) -> Iterator[None]:
+        """One process for each model of ``--label``, which the cameras started meanwhile share."""
+        with ExitStack() as stack:
+            for camera in self.file.cameras:
+                recording = self.cameras[camera.name].scene.recording
+                try:
+                    stack.enter_context(serve_detectors([recording], stop))
+                except SettingsError:  # only a loaded model knows its labels
+                    with _blaming(self.file, camera, "only", "ignore"):
+                        raise
+            yield
 
 
 def read_site(path: Path, folder: Path) -> Site:
@@ -59,7 +75,7 @@ def read_site(path: Path, folder: Path) -> Site:
         only = Camera("", size.line, {"source": Setting([], 0, True), "keep-size": size})
         keep_size = _options(file, only, folder).unattended.keep_size
     _refuse_sharing(file, cameras)
-    return Site(_with_own_topics(cameras), keep_size, file.secret_variables)
+    return Site(_with_own_topics(cameras), keep_size, file.secret_variables, file)
 
 
 def _options(file: SiteFile, camera: Camera, folder: Path) -> LiveOptions:
@@ -138,7 +154,7 @@ def _blaming(file: SiteFile, camera: Camera, *suspects: str, line: int = 0) -> I
         names = (*re.findall(r"--([a-z-]+)", message), *suspects)
         if not line and (setting := next(filter(None, map(camera.settings.get, names)), None)):
             quoted = [value for value in setting.values[1:] if value.text in message]
-            line = (quoted or setting.values or [setting])[0].line
+            line = next((value.line for value in quoted + setting.values), setting.line)
         given = [value.text for each in camera.settings.values() for value in each.values]
         secrets = [os.environ[name] for name in file.secret_variables]
         message = without_secrets(message, given, secrets)

@@ -49,15 +49,13 @@ def watch(
     with stop_on_signal() as stop:
         from prost.cli.site import read_site
         from prost.folder_lock import FolderLock
-        from prost.live.detectors import detectors_for
         from prost.watch.supervisor import Supervisor
 
         site = read_site(file, output)
         for name in site.secret_variables:  # commands of --on-event must not inherit them
             del os.environ[name]
         supervisor = Supervisor(site.cameras, keep_size or site.keep_size)
-        detectors = detectors_for(site.cameras.values(), stop)
-        with FolderLock(output), page.listen() as preview, detectors:
+        with FolderLock(output), page.listen() as preview, site.detectors(stop):
             say(f"Watching {', '.join(site.cameras)}. Stop with Ctrl-C.")
             if preview is not None:
                 from prost.watch.page import SiteHandlers

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from prost.errors import InputError, SettingsError
 from prost.events.roi import Roi
-from prost.live.detectors import detectors_for
+from prost.labels.server import serve_detectors
 from prost.live.fitting import result_aspect, result_shape
 from prost.live.folder import MODEL, LiveFolder
 from prost.live.options import LiveOptions
@@ -47,7 +47,7 @@ class Assembly:
             resumed = _resumed_model(options, folder / MODEL) if folder and resume else None
             self._is_resumed = resumed is not None
             self.subtractor = resumed or options.model.subtractor(scene.load_model)
-            stack.enter_context(detectors_for([options], self.stop))
+            stack.enter_context(serve_detectors([scene.recording], self.stop))
             warm_up_tracking()  # before the source opens, as it may have to be compiled
             self._stack = stack.pop_all()
         return self

@@ -30,6 +30,14 @@ class _Index:
         self._path = path
         self._forget()
 
+    def _forget(self) -> None:
+        self.events: list[_Event] = []
+        self.zones: set[str] = set()
+        self.labels: set[str] = set()
+        self._inode = -1
+        self._read = 0  # bytes
+        self._tail = b""  # the last of them
+
     def refresh(self) -> None:
         try:
             with self._path.open("rb") as file:
@@ -53,12 +61,6 @@ class _Index:
 
     def position(self, time: float) -> int:
         return bisect_left(self.events, time, key=lambda event: event.start)
-
-    def _forget(self) -> None:
-        self.events: list[_Event] = []
-        self.zones: set[str] = set()
-        self.labels: set[str] = set()
-        self._inode, self._read, self._tail = -1, 0, b""
 
     def _add(self, line: bytes) -> None:
         try:

@@ -76,7 +76,7 @@ class Session:
         self.journal = self._notifier.journal
         self.journal.remember(plan.earlier.log)
         lost = plan.earlier.still_lost("view") if plan.check_view else None
-        self._view = ViewMonitor(self.journal.add, lost and lost.get("cause"))
+        self._view = ViewMonitor(self.journal.add, lost.get("cause") if lost else None)
         if lost is not None:
             for receiver in plan.receivers:
                 receiver.note(lost)
@@ -154,7 +154,7 @@ class Session:
     def status(self) -> dict[str, Any]:
         receivers, second = self._notifier.status(), self.plan.second_stream
         troubles = [f"{one['name']}: {one['trouble']}." for one in receivers if one["trouble"]]
-        losses = self._source_trouble, self._view.trouble(), second and second.trouble
+        losses = self._source_trouble, self._view.trouble(), second.trouble if second else None
         troubles = [*filter(None, losses), *troubles]
         latest = self.latest
         return {

@@ -126,7 +126,7 @@ class _Freeze:
         last, self._last = self._last, (pixels, sample)
         if last is None or pixels.shape != previous.shape:
             return -1
-        noisy = np.count_nonzero(pixels != previous) > 0.3 * pixels.size
+        noisy = int(np.count_nonzero(pixels != previous)) > 0.3 * pixels.size
         exact = np.array_equal(pixels, last[0])
         self.has_moved = bool(np.abs(sample.detail - last[1].detail).max() > _MOVED)
         if not noisy and sum(self._noisy) == self._noisy.maxlen:
