@@ -53,4 +53,5 @@ TINY = 1e-14  # keeps what decays from becoming subnormal, which is slow
 SNAP = 0.6  # how far a pixel's own colour can outweigh the interpolated mask
 SNAP_EDGE = 0.1  # x contrast: the difference of object and background that halves that
 DETAIL_STEPS = 255.0  # of `State.detail` in the frame's range
+SHADED = -1.0  # the logit above which a cell is drawn as a shadow; it is background otherwise
 SHADOW = 127  # in the mask, as from OpenCV's MOG2

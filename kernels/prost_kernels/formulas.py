@@ -205,11 +205,12 @@ def next_free(guard: Value, shadow: Value, opened: Value) -> Value:
     return opened * faded(guard, k.TRUST[0], k.TRUST[1]) * (shadow <= 0.0)
 
 
-def next_recent(r: Values, recent: Values) -> Values:
+def next_recent(r: Values, recent: Values, taken: Value) -> Values:
+    half = 0.5 * (1.0 - taken)  # a cell that is taken into the mean has no residual any more
     return (
-        0.5 * (r[0] + recent[0]) + k.TINY,
-        0.5 * (r[1] + recent[1]) + k.TINY,
-        0.5 * (r[2] + recent[2]) + k.TINY,
+        half * (r[0] + recent[0]) + k.TINY,
+        half * (r[1] + recent[1]) + k.TINY,
+        half * (r[2] + recent[2]) + k.TINY,
     )
 
 

@@ -20,7 +20,8 @@ RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
 LOGIT_BIAS = 0.6  # a miss costs more than a false positive
-SENSITIVITY = 8.0  # the logit that the ends of that setting add and take away
+# The logits that a sensitivity of 0 takes away and one of 1 adds. More would only widen outlines.
+DULLEST, KEENEST = 8.0, 3.0
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
 DETAIL_EVERY = 12  # updates in which each cell's detail is renewed once
 # Neighbouring frames teach the same, and an update is a trip through all of the model's memory.
@@ -92,6 +93,7 @@ def tune(
         stride = max(1.0, min(STRIDE, STRIDE / pace, FASTEST / rate, age / YOUTH))
         weight = stride * (age * GOLDEN % 1 * stride < 1)
     step = step_length(settings, grid, age) * contrast**-settings.p  # as the loss scales
+    eagerness = 2 * settings.sensitivity - 1
     shadow = (SHADOW * settings.mark_shadows) if settings.ignore_shadows else 255
     return Tuning(
         low=levels.low,
@@ -111,7 +113,7 @@ def tune(
         step=weight * step,
         floor=floor,
         bias=LOGIT_BIAS,
-        odds=math.exp(SENSITIVITY * (2 * settings.sensitivity - 1)),
+        odds=math.exp(eagerness * (KEENEST if eagerness > 0 else DULLEST)),
         shadow=float(shadow),
         snap=float(settings.sharp_edges and grid.factor > 1),
         rate=weight * rate,

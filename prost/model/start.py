@@ -13,6 +13,7 @@ from prost_kernels.constants import ILLUMINATION, RUN
 MOST_CELLS = 2**18  # as far as `largest_cell` goes
 RUNS_PER_UNKNOWN = 16
 FIRST_SPREAD = 0.01  # x contrast
+CODEC_SPREAD = 2 / 255  # but at least this: an encoder takes a few frames to find its quality
 
 
 def choose_grid(frame_shape: tuple[int, ...], settings: Settings) -> Grid:
@@ -52,7 +53,7 @@ def first_state(mean: np.ndarray, grid: Grid, settings: Settings, shifts: bool =
 
 def assume_noise(state: State, noise: float, contrast: float) -> None:
     """Give every cell the same statistics, from the median size of a residual."""
-    spread = max(FIRST_SPREAD * contrast, 1.5 * noise)
+    spread = max(FIRST_SPREAD * contrast, CODEC_SPREAD, 1.5 * noise)
     state.covariance[...] = 0
     for diagonal in (0, 3, 5):
         state.covariance[diagonal] = spread**2

@@ -23,7 +23,7 @@ from prost.model.schedule import SceneStatistics, tune
 from prost.model.thesis import retuned
 from prost.model.weights import mirrored
 from prost.settings_files import load_settings
-from prost_kernels.constants import STALE
+from prost_kernels.constants import SHADED, STALE
 from prost_kernels.network import LAYERS, Output
 
 GRID = Grid(110, 149, 3)  # 37x50 cells, cut short on both sides, in blocks that are cut short too
@@ -48,10 +48,11 @@ def clutter(*arguments, **options):
     backend = TorchBackend("cpu")
     stages, last = make_stages(backend, case), case.weights[-1].copy()
     outcome(backend, case, stages)
+    shadow = stages._outputs[Output.SHADOW]
     for rows, distances in (
         (slice(4), stages._probability.logit()),
         (Output.STALE, stages._outputs[Output.STALE] - STALE),
-        (Output.SHADOW, stages._outputs[Output.SHADOW]),
+        (Output.SHADOW, torch.cat([shadow, shadow - SHADED])),
     ):
         near = np.unique([-0.1, 0.1, *distances.flatten().clamp(-0.1, 0.1).tolist()])
         widest = np.diff(near).argmax()

@@ -55,8 +55,7 @@ def test_a_lasting_cover_is_learned_and_the_room_known_again_behind_it():
     [
         pytest.param(0.02, [40, 100], id="dark"),
         pytest.param(SPOT * np.float32([0.6, 1, 1.2]), [40, 100], id="warm spot"),
-        # What lies around it passes for a shadow, whose end is no change of the scene.
-        pytest.param(SPOT, [40], id="white spot"),
+        pytest.param(SPOT, [40, 100], id="white spot"),
     ],
 )
 def test_whoever_came_in_other_light_is_seen_when_the_first_returns(light, changes):

@@ -74,7 +74,7 @@ def _update(state: State, work: Scratch, tuning: Tuning, y: int, x: int, count: 
     store(state.held, at, held, count)
     store(state.still, at, still, count)
     store(state.confirmed, at, confirmed, count)
-    smoothed = per_cell.next_recent(r, recent)
+    smoothed = per_cell.next_recent(r, recent, taken)
     for channel in range(3):
         store(state.recent, at + channel * cells, smoothed[channel], count)
     if tuning.rate or total(taken):

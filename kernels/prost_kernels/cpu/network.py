@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from prost_kernels.constants import SHADED
 from prost_kernels.cpu import lanes, scratch
 from prost_kernels.cpu.describe import describe
 from prost_kernels.cpu.jit import helper, kernel, loop, part
@@ -60,7 +61,7 @@ def decide(state: State, work: Scratch, tuning: Tuning) -> None:
                 logit += gain * load(work.surprise, at)
                 store(work.probability, at, 1.0 / (1.0 + lanes.exp(0.0 - logit)), stop - x)
                 shadow = load_doubled(outputs, half + Output.SHADOW.value * size)
-                store(work.shadow, at, shadow > 0.0, stop - x if tuning.shadow else 0)
+                store(work.shadow, at, shadow > SHADED, stop - x if tuning.shadow else 0)
             start, stop = next_run(work.tiles, y, stop, work.columns)
 
 

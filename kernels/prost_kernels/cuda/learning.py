@@ -43,12 +43,13 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     due, updates = tl.where(live, active + t.rate, 0.0) > 0, tl.where(live, t.rate, 0.0) > 0
     probability = tl.load(work.probability + cell)
     guard = output(work, net.Output.GUARD.value, y, x, n)
+    shadow = output(work, net.Output.SHADOW.value, y, x, n)
     verdict = probability, guard, output(work, net.Output.STALE.value, y, x, n)
     counters = tl.load(s.held + cell), tl.load(s.still + cell), tl.load(s.confirmed + cell)
     held, still, confirmed, taken = per_cell.next_counters(
         r, recent, counters, verdict, opened, active, t
     )
-    tl.store(s.free + cell, per_cell.next_free(guard, tl.load(work.shadow + cell), opened), due)
+    tl.store(s.free + cell, per_cell.next_free(guard, shadow, opened), due)
     tl.store(s.probability + cell, probability, due)
     tl.store(s.held + cell, held, due)
     tl.store(s.still + cell, still, due)
@@ -59,7 +60,7 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     entry, distance = s.covariance + cell, active * tl.load(work.distance + cell)
     trace = load_trace(entry, n.cells)
     rates = per_cell.rates(r, distance, trace, unrest, held, guard, opened, taken, t)
-    lit, recent = 1.0 + tl.load(s.field + cell), per_cell.next_recent(r, recent)
+    lit, recent = 1.0 + tl.load(s.field + cell), per_cell.next_recent(r, recent, taken)
     for i in tl.static_range(3):
         at, gain = i * n.cells + cell, lit * (1.0 + tl.load(s.coordinates + n.rank + i))
         tl.store(s.recent + at, recent[i], due)

@@ -144,7 +144,7 @@ def decide(work: Scratch, CHUNK: tl.constexpr) -> None:
     logit = output(work, y % 2 * 2 + x % 2, y, x, n) + t.bias
     logit += output(work, net.Output.GAIN.value, y, x, n) * surprise
     probability = is_active(work, y, x, n) / (1.0 + tl.exp(tl.minimum(-logit, 80.0)))
-    shadow = (output(work, net.Output.SHADOW.value, y, x, n) > 0).to(tl.float32)
+    shadow = (output(work, net.Output.SHADOW.value, y, x, n) > k.SHADED).to(tl.float32)
     tl.store(work.probability + cell, probability, live)
     tl.store(work.shadow + cell, shadow, live)
     tl.store(

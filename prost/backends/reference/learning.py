@@ -34,7 +34,7 @@ def learn(
     new = {
         "free": cell.next_free(guard, outputs[Output.SHADOW], opened),
         "probability": probability,
-        "recent": torch.stack(cell.next_recent(r, s.recent)),
+        "recent": torch.stack(cell.next_recent(r, s.recent, taken)),
         "held": held,
         "still": still,
         "confirmed": confirmed,

@@ -109,7 +109,7 @@ class TorchStages(Stages):
         scene = self._frame, self._pixels, self._grid.factor, in_planes(state, self._grid)
         self._drawn, shadows = self._probability, self._probability.new_zeros(1)
         if tuning.shadow:
-            shadow = (self._outputs[Output.SHADOW] > 0).float()
+            shadow = (self._outputs[Output.SHADOW] > k.SHADED).float()
             if tuning.shadow == k.SHADOW:
                 shadows = k.SHADOW * geometry.enlarge(shadow, *scene, tuning._replace(snap=0))
             else:
