@@ -26,4 +26,5 @@ def test_the_inner_loop_multiplies_and_adds_in_one_instruction(compiled, process
     needed = 2 * 2 * 4 * 2 * WIDTH // 4  # taps x vectors x outputs x values, four at a time
     assert counts.get("smlal", 0) + counts.get("smlal2", 0) == needed
     if WIDTH == 8:  # as on ARM; the vectors of a host with AVX-512 would not fit its registers
-        assert sum(counts.values()) <= 2 * needed
+        # Without smlal it takes over three times as many. Old and new LLVM take 2.3 and 1.8.
+        assert sum(counts.values()) <= 2.5 * needed
