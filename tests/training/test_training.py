@@ -9,7 +9,7 @@ import pytest
 torch = pytest.importorskip("torch")
 pytest.importorskip("skimage")
 
-from prost.model.weights import read_weights, shipped_weights  # noqa: E402
+from prost.model.weights import FILE, read_weights, shipped_weights  # noqa: E402
 from prost_kernels.network import INPUTS  # noqa: E402
 from training import optimiser, train, validation  # noqa: E402
 from training.pictures import SHAPE  # noqa: E402
@@ -69,3 +69,13 @@ def test_a_stopped_run_resumes_to_the_same_weights_and_ships_only_when_told(tmp_
     np.testing.assert_equal(read_weights(shipped), read_weights(tmp_path / "whole" / "weights.npz"))
     record = json.loads(np.load(shipped)["recipe"].tobytes())
     assert record["seed"] == 7 and list(record["validation"]) == ["swarm", "rain", "mean"]
+
+
+def test_the_shipped_weights_are_those_of_the_default_recipe():
+    record = json.loads(np.load(FILE)["recipe"].tobytes())
+    assert {name: record[name] for name in train.Recipe._fields} == train.Recipe()._asdict()
+    assert len(record["commit"]) == 40 and set(record["validation"]) == {
+        *FAMILIES,
+        *NUISANCES,
+        "mean",
+    }
