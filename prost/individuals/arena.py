@@ -74,9 +74,9 @@ class Arena:
         frames = [cv2.convertScaleAbs(frame, alpha=1 / self._exposure(frame)) for frame in frames]
         self._use(median_of(frames))
         self._opening: np.ndarray | None = None
-        self._choose_threshold(frames, count)
+        area = self._choose_threshold(frames, count)
         for frame in frames:
-            self._remove_ghosts(frame)
+            self._remove_ghosts(frame, area, count)
         covered = [cv2.dilate(self._mask(self.difference(f)), np.ones((5, 5))) for f in frames]
         self._use(median_of(frames, covered, self._background))
         self._choose_threshold(frames, count, 2 ** (1 - 2 * sensitivity))
@@ -129,8 +129,11 @@ class Arena:
         ratios = (self._probe(image) / self._levels)[self._bright]
         return float(np.partition(ratios, len(ratios) // 2)[len(ratios) // 2])
 
-    def _choose_threshold(self, frames: list[np.ndarray], count: int, factor: float = 1) -> None:
-        """By the contrast of the fainter animals, so that reflections and shadows stay below it."""
+    def _choose_threshold(self, frames: list[np.ndarray], count: int, factor: float = 1) -> float:
+        """By the contrast of the fainter animals, so that reflections and shadows stay below it.
+
+        Returns about the area of an animal.
+        """
         differences = list(map(self.difference, frames))
         watched = np.s_[::3, ::3] if self._region is None else self._region > 0
         noise = float(np.median([each[watched].mean() for each in differences]))
@@ -138,8 +141,9 @@ class Arena:
         if len(blobs := _strongest(differences, list(map(self._mask, differences)), count)):
             contrast = float(np.percentile(blobs[:, 2], 30))
             self._threshold = max(least, _EDGE_SHARE * contrast * factor)
+        return float(np.median(blobs[:, 0])) if len(blobs) else 0.0
 
-    def _remove_ghosts(self, frame: np.ndarray) -> None:
+    def _remove_ghosts(self, frame: np.ndarray, area: float, count: int) -> None:
         """Where the background has a blob's outline and the frame has not, an animal has rested."""
         outlines = cv2.findContours(
             self._mask(self.difference(frame)), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE
@@ -151,6 +155,10 @@ class Arena:
         )
         ghosts = np.zeros(frame.shape[:2], np.uint8)
         for outline in outlines:
+            # A plain sleeve that covers a sharp part of the scene would pass for the floor.
+            at_border = outline.min() == 0 or (outline == np.subtract(ghosts.shape[::-1], 1)).any()
+            if cv2.contourArea(outline) > area * (1.5 if at_border else count + 1.5):
+                continue
             along = tuple(outline.reshape(-1, 2).T[::-1].astype(int))
             steps = [np.median(picture[along].astype(float)) for picture in (own, other)]
             if steps[1] > _GHOST_EDGES * steps[0]:
@@ -177,8 +185,9 @@ def _strongest(differences: list[np.ndarray], masks: list[np.ndarray], count: in
         _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
         inside = mask > 0
         sums = np.bincount(labels[inside], difference[inside].astype(float) ** 2, len(stats))
+        sums[_hands(stats, sums, mask.shape)] = 0
         rows = []
-        for label in np.argsort(-sums)[: min(count, len(stats) - 1)]:
+        for label in np.argsort(-sums)[: min(count, np.count_nonzero(sums))]:
             left, top, width, height, area = stats[label]
             window = np.s_[top : top + height, left : left + width]
             own = labels[window] == label
@@ -189,6 +198,14 @@ def _strongest(differences: list[np.ndarray], masks: list[np.ndarray], count: in
         firsts += [row[1] for row in rows[:1]]
     blobs = np.array(found, float).reshape(-1, 4)
     return blobs[blobs[:, 1] >= _MINOR_SHARE * np.percentile(firsts, 60)] if found else blobs
+
+
+def _hands(stats: np.ndarray, sums: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Which blobs reach in from the border, and dwarf a blob within that is more than a speck."""
+    corners, areas = stats[:, :2], stats[:, 4]
+    at_border = ((corners == 0) | (corners + stats[:, 2:4] == shape[::-1])).any(axis=1)
+    inner = (sums * ~at_border).argmax()
+    return np.asarray(at_border & (areas > 3 * areas[inner]) & (sums < 1000 * sums[inner]))
 
 
 def _grey(image: np.ndarray) -> np.ndarray:

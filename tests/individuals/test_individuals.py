@@ -43,6 +43,27 @@ def test_a_tail_a_reflection_a_hand_and_a_change_of_exposure_are_no_animals():
     assert errors(follow(frames, 1), mouse).max() < 2
 
 
+def test_a_hand_that_is_there_for_most_of_the_time_is_not_the_typical_animal():
+    def arm(frame, time):
+        if time < 8:
+            top = round(12 * time)
+            frame[top : top + 40, :70] = 30
+
+    mouse = circling(centre=(140, 75), radius=35)
+    assert errors(follow(arena(mouse, arm), 1), mouse).max() < 1.5
+
+
+def test_a_sleeve_that_covers_a_sharp_corner_does_not_become_the_floor():
+    def corner(frame, time):
+        if time > 0.5:
+            frame[90:, :60] = 30
+
+    mouse = circling(centre=(140, 75), radius=35)
+    results = list(prost.segment(list(arena(mouse, corner, seconds=5)), fps=RATE, individuals=1))
+    assert not results[-1].mask[90:, :60].any()
+    assert errors([each for result in results for each in result.positions], mouse).max() < 1.5
+
+
 def test_a_hidden_one_is_filled_in_and_not_taken_for_a_hand():
     def progress(time):
         return min(time, 3) + max(time - 7, 0)
