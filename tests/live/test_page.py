@@ -76,8 +76,8 @@ def test_regions_are_drawn_moved_and_removed_and_an_event_plays(serve, browser, 
     # The square crosses from a quarter to half of the height. This hides it, and stops the list.
     # It also hides the JPEG blocks that the square touches, whose ringing can be in the mask.
     page("#exclude").click()
-    page.drag((0.01, 0.08), (0.5, 0.4), (0.99, 0.6))
-    saved("exclude", [[0.01, 0.08], [0.99, 0.08], [0.99, 0.6], [0.01, 0.6]])
+    page.drag((0, 0.08), (0.5, 0.4), (1.01, 0.6))
+    saved("exclude", [[0, 0.08], [1, 0.08], [1, 0.6], [0, 0.6]])
     wait_for_frames(session)
     for _ in range(35):
         wait_for_frames(session, 1)
