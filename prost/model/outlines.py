@@ -32,7 +32,7 @@ class Refiner:
         return grid, stages, State(*map(backend.upload, start.blank_state(grid, 0)))
 
     def refine(self, mask: Array, image: Array, cells: Cells, tuning: Tuning) -> Array:
-        """Redraw what lies within a cell of an outline, except for small and thin objects."""
+        """Redraw from a cell inside an outline to two outside, except for small and thin objects."""
         coarse, download = self._coarse, cells.backend.download
         # Not from the mask, which depends on the sensitivity: more must never find less.
         probability = download(cells.stages.probability).reshape(coarse.rows, coarse.columns)
@@ -40,7 +40,7 @@ class Refiner:
         if not core.any():
             return mask
         grid, stages, state = self._fine
-        band = cv2.dilate(core, SQUARE, iterations=2) - core
+        band = cv2.dilate(core, SQUARE, iterations=3) - core
         ratio, tiles = coarse.factor / grid.factor, stages.work.tiles
         probability = cv2.resize(
             probability, [math.ceil(ratio * side) for side in core.shape[::-1]]

@@ -164,7 +164,7 @@ DETAILED = 2 * texture(grain=0.7) - 125
 SHAKE = np.random.default_rng(1).normal(0, 1.8, (300, 2))
 MOVING_BACKDROPS = {
     "shake": lambda time: shifted(DETAILED, *SHAKE[time]),
-    "drifting light": lambda time: BACKDROP * (1 + np.sin(time / 25) * (X / 320 - 0.25))[..., None],
+    "drifting light": lambda time: BACKDROP * (1 + np.sin(time / 12) * (X / 320 - 0.25))[..., None],
     "repeating motion": lambda time: BACKDROP + PATCH * 45 * np.sin(Y / 2 + 0.6 * time)[..., None],
 }
 
@@ -246,8 +246,10 @@ def test_sensitivity_trades_faint_objects():
             np.float32([0, 20, 40]) + 60 + X[..., None] * (Y[..., None] < 30), inside, (73, 93, 113)
         ), inside
 
-    low, high = (run(scene, 80, sensitivity=value).f_measure() for value in (0.1, 0.9))
-    assert low < 0.1 and high > 0.9
+    low, usual, high = (run(scene, 80, sensitivity=value) for value in (0.1, 0.5, 0.9))
+    assert low.f_measure() < 0.1 and usual.f_measure() > 0.9
+    assert high.masks[high.truths].mean() > usual.masks[usual.truths].mean() + 0.02
+    assert high.false_share() < 0.015
 
 
 def test_false_area_does_not_grow_on_an_empty_restless_scene():

@@ -10,12 +10,15 @@ from tests.scenes import HEIGHT, WIDTH, box, painted, run, shifted, shoot, textu
 BACKDROP = texture()
 
 
-@pytest.mark.parametrize("speed", [0.3, 1.5])
-@pytest.mark.parametrize("levels", [-8, 8])
-def test_a_small_target_of_four_times_the_noise_is_found(levels, speed):
+@pytest.mark.parametrize("speed", [0.6, 3])
+@pytest.mark.parametrize(("ground", "levels"), [("plain", -8), ("plain", 8), ("textured", 18)])
+def test_a_small_target_of_a_few_times_the_noise_is_found(ground, levels, speed):
+    shape = 2 * HEIGHT, 2 * WIDTH
+    backdrop = texture(0, *shape, grain=2)[..., 1] if ground == "textured" else np.full(shape, 110)
+
     def scene(time):
-        inside = box(20 + speed * time, 60, 7, 4) & (time >= 20)
-        return BACKDROP[..., 1] + levels * inside, inside
+        inside = box(40 + speed * time, 120, 14, 8, shape) & (time >= 20)
+        return backdrop + levels * inside, inside
 
     result = run(scene, 80, noise=2)
     assert result.f_measure(30) > 0.7

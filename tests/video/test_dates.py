@@ -24,7 +24,7 @@ def dated(path, **tags):
 def photograph(path, time=None, level=0, image=None, **more):
     exif, numbers = Image.Exif(), {"time": 0x9003, "fraction": 0x9291, "offset": 0x9011}
     if time:
-        exif.get_ifd(0x8769).update({numbers[k]: v for k, v in {"time": time, **more}.items()})
+        exif[0x8769] = {numbers[k]: v for k, v in {"time": time, **more}.items()}
     image = np.full((8, 8), level, np.uint8) if image is None else image
     Image.fromarray(image).save(path, exif=exif, quality=95)
 
