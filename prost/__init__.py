@@ -1,10 +1,8 @@
 """Real-time background subtraction by robust subspace tracking."""
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from prost._moved import OldNames
 from prost.errors import ProstError
 
 if TYPE_CHECKING:
@@ -15,8 +13,6 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["BackgroundSubtractor", "ProstError", "Tracker", "lowrank", "segment"]
-
-sys.meta_path.insert(0, OldNames())
 
 
 def __getattr__(name: str) -> Any:

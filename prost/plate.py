@@ -9,7 +9,7 @@ import numpy as np
 from prost.model import camera_fit
 from prost.model.clean import ALIKE, CELLS, clean_picture, distance
 from prost.model.images import find_levels
-from prost.model.schedule import Look
+from prost.model.schedule import SceneStatistics
 from prost.model.stretch import SAMPLES, Sampler, View, align, find_views
 from prost.safe_files import writing
 from prost.video.frames import Result
@@ -79,7 +79,7 @@ def _normalised(small: np.ndarray) -> tuple[np.ndarray, np.float32]:
     levels = find_levels(small[len(small) // 2])
     low, span = levels[:2] if levels else (0, np.iinfo(small.dtype).max)
     cells = (np.broadcast_to(small, (*small.shape[:3], 3)).astype(np.float32) - low) / span
-    return cells / Look.of(cells.reshape(-1, 3).T).contrast, np.float32(low)
+    return cells / SceneStatistics.of(cells.reshape(-1, 3).T).contrast, np.float32(low)
 
 
 def _main_views(cells: np.ndarray) -> list[View]:

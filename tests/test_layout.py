@@ -6,13 +6,11 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from importlib import import_module
 from pathlib import Path
 
 import cv2
 import pytest
 
-from prost._moved import MOVED
 from tests.scenes import walking
 
 ROOT = Path(__file__).parents[1]
@@ -64,11 +62,6 @@ def test_imports_point_one_way():
         if other != part and (DEPTH[other] <= DEPTH[part] or other in UNAWARE.get(part, ()))
     ]
     assert wrong == []
-
-
-@pytest.mark.parametrize(("old", "new"), MOVED.items())
-def test_moved_modules_keep_their_old_names(old, new):
-    assert import_module(old) is import_module(new)
 
 
 def test_the_wheel_segments_outside_the_checkout(tmp_path):

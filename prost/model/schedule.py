@@ -126,6 +126,3 @@ def tune(
         detail_row=float(age % DETAIL_EVERY * (age > 1)),
         detail_every=float(DETAIL_EVERY if age > 1 else 1),
     )
-
-
-Look = SceneStatistics
