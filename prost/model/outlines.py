@@ -32,7 +32,7 @@ class Refiner:
         return grid, stages, State(*map(backend.upload, start.blank_state(grid, 0)))
 
     def refine(self, mask: Array, image: Array, cells: Cells, tuning: Tuning) -> Array:
-        """Redraw from a cell inside an outline to two outside, except for small and thin objects."""
+        """Redraw from a cell inside an outline to two outside. Small, thin objects stay."""
         coarse, download = self._coarse, cells.backend.download
         # Not from the mask, which depends on the sensitivity: more must never find less.
         probability = download(cells.stages.probability).reshape(coarse.rows, coarse.columns)
