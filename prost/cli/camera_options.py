@@ -112,9 +112,10 @@ def camera_options(command: Command) -> Command:
             arguments["clips"] = arguments["copy"] = True
         grouped(**arguments)
 
+    decorated: Command = with_implied
     for option in reversed(_OPTIONS):
-        with_implied = option(with_implied)
-    return with_implied
+        decorated = option(decorated)
+    return decorated
 
 
 def _check_usage(options: LiveOptions) -> None:

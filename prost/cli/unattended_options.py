@@ -82,6 +82,7 @@ def unattended_options(command: Command) -> Command:
         unattended = UnattendedOptions(*map(arguments.pop, UnattendedOptions.__match_args__))
         command(unattended=unattended, **arguments)
 
+    decorated: Command = with_options
     for option in reversed(_OPTIONS):
-        with_options = option(with_options)
-    return with_options
+        decorated = option(decorated)
+    return decorated

@@ -38,7 +38,8 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     if hints is not None:
         opened = hints.reshape(waited.shape) == 0
         unchanged, settled = unchanged & opened, settled & opened
-    count, blobs = cv2.connectedComponents(settled.view(np.uint8), connectivity=4)
+    count, labels = cv2.connectedComponents(settled.view(np.uint8), connectivity=4)
+    blobs = np.asarray(labels, np.int32)
     due = np.bincount(blobs[settled & waited], minlength=count) >= LEAST_CELLS
     if not due.any():
         return
