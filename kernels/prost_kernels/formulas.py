@@ -233,7 +233,8 @@ def next_counters(
     held = opened * (fading + (counters[0] + pace - fading) * (outputs[0] > 0.5))
     moved, least = length(difference(r, recent)), k.STILL_NOISE * t.contrast
     still = (counters[1] + 1.0) * (moved < k.STILL_SHARE * length(r) + least)
-    still = still * (outputs[2] > k.STALE)
+    # With hysteresis: at a high frame rate, one doubtful frame in many would restart the wait.
+    still = still * (outputs[2] > k.STALE * (counters[1] < 1.0))
     taken = max(opened * (still >= t.ghost_wait), opened * (held >= t.hold))
     clear = opened * faded(outputs[1], k.GUARD[0], k.GUARD[1]) * (still < 1.0)
     confirmed, kept = min(counters[2] + pace * clear, k.CONFIRMED), 1.0 - taken

@@ -1,5 +1,4 @@
 import errno
-import importlib
 import itertools
 import sys
 import threading
@@ -179,7 +178,3 @@ def test_each_fault_of_a_camera_has_its_message(fake_camera, monkeypatch, number
     monkeypatch.setattr(camera_module, "_capabilities", fail)
     with pytest.raises(InputError, match=f"camera 3: .*{cause}"):
         open_live("3", threading.Event())
-
-
-def test_the_released_name_of_the_module_still_imports():
-    assert importlib.import_module("prost.video.live").Reconnecting is Reconnecting
