@@ -234,7 +234,7 @@ def next_counters(
     moved, least = length(difference(r, recent)), k.STILL_NOISE * t.contrast
     still = (counters[1] + 1.0) * (moved < k.STILL_SHARE * length(r) + least)
     # With hysteresis: at a high frame rate, one doubtful frame in many would restart the wait.
-    still = still * (outputs[2] > k.STALE * (counters[1] < 1.0))
+    still = still * (outputs[2] > k.STALE * (counters[1] < k.STALE_FRAMES))
     taken = max(opened * (still >= t.ghost_wait), opened * (held >= t.hold))
     clear = opened * faded(outputs[1], k.GUARD[0], k.GUARD[1]) * (still < 1.0)
     confirmed, kept = min(counters[2] + pace * clear, k.CONFIRMED), 1.0 - taken

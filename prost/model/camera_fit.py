@@ -117,7 +117,10 @@ class Landmarks:
         enough = min(2 * _area(points[stayed]), 0.7 * _area(corners))
         moving = points[~stayed][inliers]
         if resting and _is_bank(points[stayed], moving, self.picture.shape):
-            return last, 1
+            # A turn's perspective also leaves one side at rest, but one transform fits both.
+            misses = _misses(_fit(points, found)[0], points, found)
+            if np.percentile(misses, 90) > STILL / 2:
+                return last, 1
         if _area(moving) > max(enough, resting * WIDE * self.picture.size):
             scene = ~stayed | (_misses(transform, points, found) < STILL)
             transform, inliers = _fit(points[scene], found[scene])

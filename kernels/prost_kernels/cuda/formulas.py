@@ -40,6 +40,7 @@ def _pow(x: Tensor, exponent: Tensor) -> Tensor:
     return tl.exp2(tl.log2(x) * exponent)
 
 
+_TYPES = {"tl": tl, "Value": Tensor, "Values": tl.tuple}  # Triton looks up the annotations too
 per_cell = formulas.bound(
-    triton.jit, tl=tl, abs=_abs, max=_max, min=_min, log=_log, sqrt=_sqrt, pow=_pow
+    triton.jit, abs=_abs, max=_max, min=_min, log=_log, sqrt=_sqrt, pow=_pow, **_TYPES
 )
