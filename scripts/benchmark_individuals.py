@@ -8,11 +8,18 @@ and the columns `pos_x` and `pos_y`.
 """
 
 import argparse
+import csv
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from benchmark_tracks import score, segment
+
+
+def read(path: Path, *columns: str) -> dict[str, np.ndarray]:
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    return {name: np.array([row[name] for row in rows], float) for name in columns}
 
 
 def main() -> None:
@@ -29,13 +36,11 @@ def main() -> None:
             found = np.loadtxt(Path(name, "out", "mot.txt"), delimiter=",")
             score(found, np.loadtxt(arguments.truth, delimiter=","), arguments.iou)
             return
-        found, truth = (
-            np.genfromtxt(path, delimiter=",", names=True)
-            for path in (Path(name, "out", "positions.csv"), arguments.truth)
-        )
+        found = read(Path(name, "out", "positions.csv"), "x", "y", "seen")
+    truth = read(arguments.truth, "pos_x", "pos_y")
     distances = np.hypot(found["x"] - truth["pos_x"], found["y"] - truth["pos_y"])
     print(
-        f"Seen in {found['seen'].sum():.0f} of {len(truth)} frames, a median of "
+        f"Seen in {found['seen'].sum():.0f} of {len(distances)} frames, a median of "
         f"{np.median(distances):.2f} pixels from the truth and at most {distances.max():.1f}."
     )
 
