@@ -19,7 +19,7 @@ def test_a_skimmed_look_ahead_spans_the_stretch_and_finds_who_stands_at_first(tm
     planes = [cv2.cvtColor(picture, cv2.COLOR_BGR2YUV_I420) for picture in pictures]
     with av.open(str(path), "w") as file:
         stream = file.add_stream("h264", 25, options={"preset": "superfast"})
-        stream.height, stream.width = SHAPE
+        stream.codec_context.height, stream.codec_context.width = SHAPE
         for number in range(400):  # they stand for three quarters of the time
             file.mux(stream.encode(av.VideoFrame.from_ndarray(planes[number >= 300], "yuv420p")))
         file.mux(stream.encode())

@@ -147,4 +147,4 @@ def test_clips_come_from_the_first_stream_while_the_second_is_down(video, tmp_pa
     assert result.exit_code == 0 and "s3cret" not in result.output
     assert "first stream" in records(tmp_path / "out/log.jsonl", "recording_lost")[0]["message"]
     with av.open(tmp_path / "out/clips/event000001.mp4") as clip:
-        assert clip.streams.video[0].width == 160
+        assert clip.streams.video[0].codec_context.width == 160
