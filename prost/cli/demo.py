@@ -29,11 +29,19 @@ from prost.safe_files import write_json
 @overwrite_option
 @model_options
 def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
-    """Segment a generated scene and score the result. Needs no file."""
-    from prost.demo.scene import EMPTY_FRAMES, FRAME_RATE, FRAMES, Scene
+    """Segment a generated scene and score the result. Needs no file.
+
+    DIR gets demo.mp4 with the masks, tracks and counts, a still of it, and input.mp4 to try
+    other commands on.
+    """
+    from prost.demo.scene import EMPTY_FRAMES, FRAME_RATE, FRAMES, LINE, Scene
     from prost.demo.show import INPUT, PICTURE, VIDEO, SideBySide
+    from prost.events.options import Recording
+    from prost.events.places import Places
+    from prost.events.stage import TrackingStage
+    from prost.events.totals import describe_counts
     from prost.pipeline import Extras, run
-    from prost.run_files import SUMMARY
+    from prost.run_files import SUMMARY, tracking_record
     from prost.video.sinks import VideoSink
 
     subtractor = model.subtractor()
@@ -43,6 +51,7 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
     subtractor.warm_up()
 
     scene = Scene()
+    tracking = TrackingStage(Recording(), places=Places.read(lines=[f"middle={LINE}"]))
     shown = SideBySide(scene, folder)
     plain = VideoSink(folder / INPUT, FRAME_RATE, lambda result: result.frame)
     with stop_on_signal() as stop, progress_bar(FRAMES) as bar:
@@ -50,7 +59,8 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
             scene,
             subtractor,
             [shown, plain],
-            extras=Extras(background=True),
+            extras=Extras(background=True, details=True),
+            stage=tracking.with_hindsight,
             on_result=lambda _: bar.update(),
             stop=stop,
         )
@@ -63,6 +73,7 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
         "backend": subtractor.backend,
         "settings": dataclasses.asdict(subtractor.settings),
         "timings": stats.timings(),
+        **tracking_record(tracking),
     }
     write_json(folder / SUMMARY, summary)
     if stats.stopped:
@@ -70,10 +81,12 @@ def demo(output: Path | None, overwrite: bool, model: ModelOptions) -> None:
             f"Interrupted after {stats.frames} frames. They are in {folder}."
         )
 
+    counted = [*describe_counts(summary), tracking.ignored()["message"]]
     say(
         "Scene: a generated lakeside with waves, swaying trees and drifting light.\n"
         f"F-measure {metrics['f_measure']:.3f} (precision {metrics['precision'] or 0:.3f}, "
         f"recall {metrics['recall']:.3f}) over frames {EMPTY_FRAMES + 1} to {FRAMES}.\n"
+        f"{' '.join(counted).strip()}\n"
         f"The model ran at {stats.frames / stats.model_seconds:.0f} frames/s "
         f"on the {subtractor.backend} backend.\n"
         f"Watch {folder / VIDEO}, then try your own: prost segment VIDEO -o out"

@@ -1,4 +1,4 @@
-"""The things that cross the scene. Drawing them also draws the truth."""
+"""The figures that cross the scene. Drawing them also draws the ground truth."""
 
 from collections.abc import Sequence
 from math import cos, pi, sin

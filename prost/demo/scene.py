@@ -13,6 +13,7 @@ from prost.video.frames import Frame
 FRAME_RATE = 25
 FRAMES = 250
 EMPTY_FRAMES = 50  # before anything enters
+LINE = "240,60 240,270"  # at which the demo counts; every figure crosses it once
 
 _NOISE = 2.5  # grey levels
 _OFF_SCREEN = 40  # pixels
@@ -20,9 +21,9 @@ _OFF_SCREEN = 40  # pixels
 # second. Back to front.
 _CAST = (
     (sailing_boat, 0.0, 170, -58),
-    (partial(walker, coat=(60, 200, 240)), 2.2, 240, -66),
-    (partial(walker, coat=(150, 60, 130)), 0.5, 252, 62),
-    (dog, 0.0, 256, 64),
+    (partial(walker, coat=(60, 200, 240)), 1.9, 240, -66),
+    (partial(walker, coat=(150, 60, 130)), 0.9, 252, 62),
+    (dog, 0.0, 256, 80),
 )
 
 

@@ -25,5 +25,6 @@ def test_demo_prints_what_it_measured_and_keeps_an_earlier_one(tmp_path, monkeyp
     score = json.loads((folder / "summary.json").read_text())["f_measure"]
     assert f"F-measure {score:.3f}" in result.stdout
     assert 0.92 < score < 1
+    assert "Line middle: 2 right, 2 left." in result.stdout
     assert len(play(folder / "input.mp4")[0]) == FRAMES
     assert (folder / "demo.jpg").exists() and (folder / "demo.mp4").exists()
