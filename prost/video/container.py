@@ -1,5 +1,6 @@
 """Video files, through PyAV."""
 
+import math
 from collections.abc import Generator, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import replace
@@ -50,7 +51,7 @@ class VideoFile(FileSource):
             path = None if self.path == STANDARD_INPUT else self.path
             decoder = Decoder(path, container, stream, self._fault, tap)
             start = 0 if retimed else self.reading.start  # skipping goes by the timestamps
-            with closing(decoder.frames(start, self.frame_rate)) as decoded:
+            with closing(decoder.frames(start, self.frame_rate, self._gap)) as decoded:
                 stamped = self._retimed(decoded) if retimed else self._stamped(decoded)
                 frames = self._with_packets(timed(stamped, self._clock_jumped), tap)
                 # Without timestamps, a frame that is not decoded would shorten the time.
@@ -61,6 +62,12 @@ class VideoFile(FileSource):
                 self.warn("it starts between two key frames; results start at the next one.")
             if decoder.cut_off:
                 self.warn(f"cut off after frame {self._decoded} ({self._time:.2f} s).", damage=True)
+
+    def _gap(self) -> float:
+        """The time that may pass between two frames of a scan, with half a frame for rounding."""
+        if self.scanning is None or self.skimming:
+            return 0
+        return (math.ceil(self.scanning.step * self.frame_rate) + 0.5) / self.frame_rate
 
     def _input(self) -> AbstractContextManager[Any]:
         return self.path.open("rb")
@@ -170,7 +177,10 @@ class VideoFile(FileSource):
         for frame in frames:
             if self.scanning is None:
                 yield frame
-            elif held is not None and frame.time - held.time < self.scanning.step:
+            elif held is not None and (
+                frame.time - held.time < self.scanning.step
+                or (frame.image is None and held.image is not None)
+            ):
                 duration = frame.time + frame.duration - held.time
                 held = replace(held, duration=duration, packets=held.packets + frame.packets)
             else:

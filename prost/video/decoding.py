@@ -17,6 +17,7 @@ from prost.video.packets import PacketTap
 from prost.video.pyav import avi_positions, codec_name, has_times
 from prost.video.skipping import SKIPPABLE, skip_to
 from prost.video.source import MAX_PIXELS
+from prost.video.thinning import Thinner
 
 DECODER_OPTIONS = {"max_pixels": str(MAX_PIXELS + 2**20)}  # decoders pad their rows
 _MAX_THREADS = 4  # each holds frames, and more would only wait for the other stages
@@ -61,11 +62,12 @@ class Decoder:
         codec.thread_type = "SLICE" if codec.name == "hevc" else "AUTO"
 
     def frames(
-        self, start: float = 0, frame_rate: float = 1
+        self, start: float = 0, frame_rate: float = 1, gap: Callable[[], float] = lambda: 0
     ) -> Generator[tuple[av.VideoFrame | None, float | None, float], None, None]:
         """Each frame with its timestamp, if any, and its duration or 0, in seconds.
 
-        Frames well before ``start`` may be None.
+        Frames well before ``start`` may be None. So may those between two that are given, and
+        that are at most ``gap()`` seconds apart.
         """
         tick = float(self._stream.time_base or 0) if has_times(self._container) else 0
 
@@ -89,13 +91,27 @@ class Decoder:
                     yield None, passed, self._step * tick
                 self._skipping = False
                 packets = chain(kept, packets)
+            thinner = Thinner()
+            if tick and codec_name(self._codec) == "h264" and not (self._is_avi or self._tap):
+                packets = self._thinned(packets, thinner, lambda: gap() / tick)
             for frame in self._decode(packets):
                 duration = getattr(frame, "duration", self._step) or 0
+                for ticks in thinner.skipped_before(frame):
+                    yield None, ticks * tick, max(duration * tick, 0)
                 yield frame, stamp(frame), max(duration * tick, 0)
         # PyAV swallows an error that comes while threads are drained, and the frames after it.
         lost = (self._latest_packet - self._latest_frame) * tick * (self._stream.guessed_rate or 0)
         if self._codec.name == "h264" and not self._is_avi and lost > 0.75:
             self._fault()
+
+    def _thinned(
+        self, packets: Iterator[av.Packet], thinner: Thinner, gap: Callable[[], float]
+    ) -> Iterator[av.Packet]:
+        for packet in packets:
+            if longest := gap():
+                spared = thinner.spares(packet, longest)
+                self._codec.skip_frame = "NONREF" if spared else "DEFAULT"
+            yield packet
 
     def _decode(self, packets: Iterator[av.Packet]) -> Iterator[av.VideoFrame]:
         for packet in chain(packets, [None]):
