@@ -1,4 +1,4 @@
-"""Source, subtractor, tracking, sinks: the one way of a frame, for files and cameras alike."""
+"""Source, subtractor, tracking, sinks: one pipeline for files and cameras."""
 
 import queue
 import threading
@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any, Protocol
 
-import cv2
 import numpy as np
 
 from prost.ahead import LookAhead
@@ -18,10 +17,9 @@ from prost.video.frames import Evidence, Frame, Result, Sink
 
 QUEUE_FRAMES = 3  # enough to even out the stages; a 4K frame takes 25 MB
 
-# A mask, or a function from the frame's (height, width) to that frame's, if it has one.
-# Zero is outside. A function's mask has that very size, and is 255 inside.
-Region = np.ndarray | Callable[[tuple[int, int]], np.ndarray | None]
-# It gives every result that it takes, in order, and may hold some back meanwhile.
+# From a frame's (height, width) to a mask of that size that is 255 inside; None is everywhere.
+RegionMask = Callable[[tuple[int, int]], np.ndarray | None]
+# A stage yields every result that it takes, in order, and may delay some.
 Stage = Callable[[Iterator[Result]], Generator[Result, None, None]]
 
 
@@ -108,7 +106,7 @@ def process(
     *,
     read_ahead: bool = True,
     freeze: bool = False,
-    roi: Region | None = None,
+    roi: RegionMask | None = None,
     extras: Extras = _PLAIN,
     stats: RunStats | None = None,
     ahead: LookAhead | None = None,
@@ -123,17 +121,13 @@ def process(
     model = (
         subtractor if isinstance(subtractor, Segmenter) else Segmenter(subtractor, frozen=freeze)
     )
-    region = None
     with closing(read_ahead_of(source) if read_ahead else (frame for frame in source)) as frames:
         for frame in ahead.after_cuts(frames) if ahead else frames:
             start = perf_counter()
             result = model.segment(frame, extras)
             stats.model_seconds += perf_counter() - start
             stats.frames += 1
-            if callable(roi):
-                region = roi(result.mask.shape)
-            elif roi is not None and (region is None or region.shape != result.mask.shape):
-                region = _region_mask(roi, result.mask.shape)
+            region = roi(result.mask.shape) if roi else None
             yield result if region is None else _clipped(result, region)
             if stop is not None and stop.is_set():
                 stats.stopped = True
@@ -147,7 +141,7 @@ def run(
     *,
     read_ahead: bool = True,
     freeze: bool = False,
-    roi: Region | None = None,
+    roi: RegionMask | None = None,
     extras: Extras = _PLAIN,
     stage: Stage | None = None,
     on_result: Callable[[Result], object] | None = None,
@@ -189,7 +183,7 @@ def run(
                 for writer in writers:
                     writer.check()
     finally:
-        stats.seconds = perf_counter() - start
+        stats.seconds += perf_counter() - start
     return stats
 
 
@@ -197,11 +191,6 @@ def _clipped(result: Result, region: np.ndarray) -> Result:
     evidence = (result.evidence or Evidence(result.mask))._replace(region=region)
     probability = None if result.probability is None else result.probability * (region != 0)
     return replace(result, mask=result.mask & region, probability=probability, evidence=evidence)
-
-
-def _region_mask(roi: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    inside = roi != 0
-    return cv2.resize(inside * np.uint8(255), shape[::-1], interpolation=cv2.INTER_NEAREST_EXACT)
 
 
 def read_ahead_of(source: Iterable[Frame]) -> Generator[Frame, None, None]:

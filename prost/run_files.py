@@ -1,37 +1,36 @@
-"""What ``prost segment`` writes, and into which folder."""
+"""The files that ``segment`` and ``live`` share: their names, the pictures and the summary."""
 
 import dataclasses
-import os
-from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
 from prost import __version__
-from prost.ahead import LookAhead
 from prost.events.options import LABEL_FILES, MEASURE_FILES, SCENE_FILES
 from prost.events.overlay import Overlay
 from prost.events.stage import TrackingStage
 from prost.model_log import ModelLog
 from prost.pipeline import Extras, RunStats
 from prost.plate import PlateSink
+from prost.safe_files import write_json
 from prost.subtractor import BackgroundSubtractor
 from prost.video import draw
 from prost.video.frames import Result, Sink
-from prost.video.inputs import CDNET_FRAMES
 from prost.video.sinks import MaskSink, VideoSink
-from prost.video.source import STANDARD_INPUT, FileSource
-from prost.video.time_of_day import TimeOfDay
 from prost.video.timeline import MAX_GAP_SECONDS
 
 SUMMARY, PLATE = "summary.json", "plate.png"
-_VIDEOS = ("overlay", "foreground", "background")
-_FIRST_FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{v}.mp4" for v in _VIDEOS), *SCENE_FILES)
+VIDEOS = ("overlay", "foreground", "background")
+_FIRST_FILES = (SUMMARY, PLATE, "masks/bin######.png", *(f"{v}.mp4" for v in VIDEOS), *SCENE_FILES)
 FILES = (*_FIRST_FILES, "probability/bin######.png", *MEASURE_FILES, *LABEL_FILES)
-CLAIMS = (FILES, _FIRST_FILES)  # by which a folder is known, also one of an earlier release
+CLAIMS = (
+    FILES,
+    _FIRST_FILES,
+)  # what `.prost-outputs` lists in a folder of this or the first release
 
 
 class ProbabilitySink:
@@ -74,24 +73,23 @@ def picture_sinks(
     frame_rate: float,
     pixel_aspect: float,
     longest_pause: float = MAX_GAP_SECONDS,
-) -> list[Sink]:
-    """A sink for each of ``masks``, ``probability``, ``plate`` and the videos in ``kinds``."""
-    sinks: list[Sink] = [MaskSink(folder / "masks")] if "masks" in kinds else []
-    if "probability" in kinds:
-        sinks.append(ProbabilitySink(folder / "probability"))
-    if "plate" in kinds:
-        sinks.append(PlateSink(folder / PLATE))
-    return sinks + [
-        VideoSink(
-            folder / f"{kind}.mp4",
-            frame_rate,
-            _painter(kind),
+) -> dict[str, Sink]:
+    """The sink for each of the ``kinds`` of ``--write``."""
+
+    def sink(kind: str) -> Sink:
+        if kind == "masks":
+            return MaskSink(folder / kind)
+        if kind == "probability":
+            return ProbabilitySink(folder / kind)
+        if kind == "plate":
+            return PlateSink(folder / PLATE)
+        return VideoSink(
+            *(folder / f"{kind}.mp4", frame_rate, _painter(kind)),
             pixel_aspect=pixel_aspect,
             longest_pause=longest_pause,
         )
-        for kind in _VIDEOS
-        if kind in kinds
-    ]
+
+    return {kind: sink(kind) for kind in kinds}
 
 
 def _painter(kind: str) -> Callable[[Result], np.ndarray]:
@@ -108,108 +106,52 @@ def _painter(kind: str) -> Callable[[Result], np.ndarray]:
     return paint
 
 
-def folder_names(inputs: Sequence[Path], reserved: Collection[str] = ()) -> list[str]:
-    """A different name for each input: the shortest of its possible names that no other shares."""
-    options = [_possible_names(Path(os.path.abspath(path))) for path in inputs]  # noqa: PTH100
-    # Many file systems ignore case.
-    users = Counter(name for names in options for name in set(map(str.casefold, names)))
-    taken = set(map(str.casefold, reserved))
-    chosen = []
-    for names in options:
-        free = (name for name in names if name.casefold() not in taken)
-        name = next((name for name in free if users[name.casefold()] == 1), None)
-        number = 0
-        while name is None:
-            numbered = f"{names[0]}-{(number := number + 1)}"
-            name = (
-                None if numbered.casefold() in users or numbered.casefold() in taken else numbered
-            )
-        taken.add(name.casefold())
-        chosen.append(name)
-    return chosen
+class InputState(NamedTuple):
+    name: str
+    shape: tuple[int, ...]  # of the results
+    warnings: list[str]
+    interrupted: bool
+    damaged: bool
 
 
-def _possible_names(path: Path) -> list[str]:
-    if path.name == CDNET_FRAMES:
-        path = path.parent
-    stem, suffix = (path.name, "") if os.path.isdir(path) else (path.stem, path.suffix)  # noqa: PTH112
-    stem = stem.strip(". ") or "input"
-    names = [stem, f"{path.parent.name}-{stem}"]
-    return names + [f"{name}-{suffix[1:]}" for name in names if suffix]
+class Summary(ABC):
+    """Follows a run, and writes ``summary.json``. Recordings and cameras each add their fields."""
 
-
-class Summary:
-    """Follows a run, for ``summary.json``."""
-
-    def __init__(
-        self, source: FileSource, subtractor: BackgroundSubtractor, ahead: LookAhead
-    ) -> None:
-        self.stats, self.ahead = RunStats(), ahead
+    def __init__(self, subtractor: BackgroundSubtractor) -> None:
+        self.stats = RunStats()
         self.error: str | None = None
-        self._source, self._subtractor = source, subtractor
         self.tracking: TrackingStage | None = None
-        self.time_of_day: TimeOfDay | None = None
-        self.individuals: dict[str, Any] | None = None
-        self._log = ModelLog()
-        self._first: tuple[int, float] | None = None  # index and time
-        self._next_index, self._end = 0, 0.0
-        self._scene_changes: list[dict[str, float]] = []
+        self._subtractor, self._log = subtractor, ModelLog()
 
-    def add(self, result: Result) -> int:
-        """Returns the number of frames that the run has advanced by."""
-        advance = result.index + 1 - self._next_index if self._first else 1
-        self._first = self._first or (result.index, result.time)
-        self._next_index, self._end = result.index + 1, result.time + result.duration
+    def add(self, result: Result) -> None:
         self._log.add(result)
-        if result.scene_change:
-            self._scene_changes.append({"frame": result.index + 1, "time": round(result.time, 6)})
-        return advance
-
-    @property
-    def status(self) -> str:
-        if self.error is not None:
-            return "failed"
-        if self.stats.stopped or self._source.was_stopped:
-            return "interrupted"
-        return "damaged" if self._source.damaged else "complete"
 
     def record(self) -> dict[str, Any]:
-        source, stats = self._source, self.stats
-        first, start = self._first or (0, 0.0)
-        if source.scanning is not None and stats.frames:  # it also covers those that it passes over
-            last = (
-                self._next_index if self.status in ("failed", "interrupted") else source.frames_read
-            )
-            stats = dataclasses.replace(stats, frames=last - first)
+        source, stage = self._input(), self.tracking
+        status = "damaged" if source.damaged else "complete"
+        if self.error is not None or source.interrupted:
+            status = "interrupted" if self.error is None else "failed"
         return {
             "version": __version__,
-            "input": str(source.path),
-            "status": self.status,
-            "partial": self.status != "complete",
+            "input": source.name,
+            "status": status,
+            "partial": status != "complete",
             "error": self.error,
             "warnings": source.warnings,
-            "frames": stats.frames,
-            "width": source.frame_shape[1],
-            "height": source.frame_shape[0],
-            "frame_rate": source.frame_rate,
-            "duration": round(self._end - start, 6),
-            "scene_changes": self._scene_changes,
+            "frames": self.stats.frames,
+            "width": source.shape[1],
+            "height": source.shape[0],
             "backend": self._subtractor.backend,
             "settings": dataclasses.asdict(self._subtractor.settings),
-            "timings": stats.timings(),
-            **self.ahead.record() | ({"causal": False} if self.individuals else {}),
-            "start": round(start, 6),
-            "end": round(self._end, 6),
-            "files": [
-                {"file": str(path), "start": round(time, 6), "start_frame": index + 1}
-                | {"path": None if path == STANDARD_INPUT else os.path.realpath(path)}
-                for path, time, index in source.parts
-            ],
-            "events": self.tracking and self.tracking.event_count,
-            "scan": source.scanning and source.scanning._asdict() | {"frames": self.stats.frames},
-            **tracking_record(self.tracking),
+            "timings": self.stats.timings(),
+            "events": stage and stage.event_count,
+            **tracking_record(stage),
             **self._log.record(),
-            "recorded": self.time_of_day and self.time_of_day.record(),
-            "pixel_aspect": source.pixel_aspect,
-            "individuals": self.individuals,
         }
+
+    def write(self, folder: Path) -> dict[str, Any]:
+        write_json(folder / SUMMARY, record := self.record())
+        return record
+
+    @abstractmethod
+    def _input(self) -> InputState: ...

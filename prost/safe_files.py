@@ -97,3 +97,13 @@ def unicode_encoding(data: bytes) -> str | None:
         if high.count(0) > len(high) / 2 > low.count(0):
             return encoding
     return None
+
+
+def decoded(data: bytes) -> str:
+    """A text file in any Unicode encoding, or in Windows-1252, as older editors save it."""
+    if encoding := unicode_encoding(data):
+        return data.decode(encoding, "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")

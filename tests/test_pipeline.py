@@ -115,7 +115,8 @@ def test_stop_keeps_what_was_done():
 
 def test_freeze_and_region():
     model = Echo()
-    (result,) = process(Frames(1), model, freeze=True, roi=np.array([[0, 1]]))
+    right = np.uint8([[0, 0, 0, 255, 255, 255]] * 4)
+    (result,) = process(Frames(1), model, freeze=True, roi=lambda shape: right)
     assert model.rates == [0]
     assert result.mask.tolist() == [[0, 0, 0, 255, 255, 255]] * 4
 

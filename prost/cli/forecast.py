@@ -8,7 +8,6 @@ import click
 
 from prost.cli.options import output_option, overwrite_option, threads_option
 from prost.cli.terminal import say
-from prost.errors import InputError
 
 _SHOWN_STEPS = 12
 
@@ -98,33 +97,18 @@ def forecast(
 
     from tqdm import tqdm
 
-    from prost.folder_lock import FolderLock
-    from prost.lowrank.forecasting import analyse
-    from prost.output_folder import check_folder, claim_folder
-    from prost.series import backtest as backtesting
-    from prost.series.reading import read_series
-    from prost.series.results import FILES, write_results
+    from prost.series.run import forecast_file
 
-    click.get_current_context().with_resource(FolderLock(output))
-    check_folder(output, FILES, overwrite=overwrite, inputs=[file])
-    fit = {"window": window, "rank": rank, "rows": rows}
-    progress = partial(tqdm, desc="cleaning", unit="window", leave=False, disable=None, delay=1)
-    try:
-        mark = decimal and {"point": ".", "comma": ","}[decimal]
-        series = read_series(file, decimal=mark, **reading)
-        for warning in series.warnings:
-            say(f"Warning: {file}: {warning}", err=True)
-        count = len(series.values)
-        horizon = horizon or max(1, min(count, window or count) // 10)
-        future = series.timeline.labels(range(count, count + horizon))
-        analysis = analyse(series.values, horizon, progress=progress, **fit)
-        trial = backtesting.backtest(series.values, horizon, **fit) if backtest else None
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error
-    # Earlier results go only now that there are new ones.
-    claim_folder(output, FILES, overwrite=overwrite, inputs=[file])
-    summary = write_results(output, file, series, analysis, trial)
-    _print(summary, future, analysis.forecast.tolist())
+    summary, future = forecast_file(
+        *(file, output, horizon),
+        reading=reading | {"decimal": decimal and {"point": ".", "comma": ","}[decimal]},
+        fit={"window": window, "rank": rank, "rows": rows},
+        with_backtest=backtest,
+        overwrite=overwrite,
+        warn=lambda warning: say(f"Warning: {warning}", err=True),
+        progress=partial(tqdm, desc="cleaning", unit="window", leave=False, disable=None, delay=1),
+    )
+    _print(summary, *future)
     say(f"Results are in {output}")
 
 

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import math
-import os
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -31,14 +30,13 @@ from prost.cli.options import (
 )
 from prost.cli.scene_options import SceneOptions, scene_options, write_option
 from prost.cli.terminal import interrupt_on_termination, progress_bar, say, stop_on_signal
-from prost.errors import InputError, OutputError
 from prost.events.options import MOST_INDIVIDUALS
 from prost.events.totals import describe_counts
 from prost.folder_lock import FolderLock
 
 if TYPE_CHECKING:
     from prost.recordings.batch import Batch, Outcome
-    from prost.recordings.job import Advance, Observer
+    from prost.recordings.job import Advance, Reporter
 
 _GROUPS = {
     "Input": "--join --start --end --fps --recorded-at --timezone --stream --channel --slice",
@@ -119,27 +117,36 @@ def segment(
         raise click.UsageError(
             "--join makes one recording, which runs here: leave out --scheduler."
         )
+    if Path("-") in inputs and (len(inputs) > 1 or join or workers.resume or workers.scheduler):
+        raise click.UsageError(
+            "- is read once, here: leave out other inputs, --join, --resume and --scheduler."
+        )
     if scene.recording.individuals:
         _check_individuals(inputs, scene)
-    # Events bring the page.
+    # Counts, maps and labels are shown on the page of events.
     if scene.has_places or scene.recording.positions or scene.recording.labelling:
         recording = dataclasses.replace(scene.recording, events=True)
         scene = dataclasses.replace(scene, recording=recording)
-    paths = _find(inputs, join=join, workers=workers)
-    if recorded_at is not None and len(paths) > 1 and not join:
-        raise click.UsageError("--recorded-at is the time of one recording. Give one, or --join.")
+
+    from prost.recordings.batch import Batch
+    from prost.recordings.inputs import check_save_model, find_recordings
+    from prost.recordings.job import Job
+
+    paths = find_recordings(inputs, join=join, warn=_warn)
+    if len(paths) > 1 and not join:
+        if recorded_at is not None:
+            raise click.UsageError(
+                "--recorded-at is the time of one recording. Give one, or --join."
+            )
+        if scene.save_model is not None:
+            raise click.UsageError("--save-model names one file, so give one input.")
     click.get_current_context().with_resource(FolderLock(output))
-    own_model = workers.resume and _was_saved_by_run_in(output, scene.save_model)
-    _check_save_model(scene, paths, join=join, overwrite=overwrite or own_model)
+    check_save_model(scene, paths, output, overwrite=overwrite, resume=workers.resume)
     is_batch = not join and (len(inputs) > 1 or paths != list(inputs))
     if workers.scheduler is not None:  # workers have working directories of their own
         paths, output = [path.absolute() for path in paths], output.absolute()
         scene = scene.absolute()
         model = dataclasses.replace(model, config=model.config and model.config.absolute())
-
-    from prost.recordings.batch import Batch
-    from prost.recordings.job import Job
-
     job = Job(
         make_subtractor=functools.partial(model.subtractor, scene.load_model),
         scene=scene,
@@ -160,7 +167,7 @@ def segment(
         batch = Batch(job, paths, output, nested=is_batch, warn=_warn)
         complete = _run_batch(batch, model, workers)
     else:
-        summary = job.run(paths, output, _observer())
+        summary = job.run(paths, output, _reporter())
         _report(summary, output)
         complete = summary["status"] == "complete"
     if not complete:
@@ -177,65 +184,19 @@ def _check_individuals(inputs: tuple[Path, ...], scene: SceneOptions) -> None:
         )
 
 
-def _find(inputs: tuple[Path, ...], *, join: bool, workers: WorkerOptions) -> list[Path]:
-    from prost.video.images import natural_order
-    from prost.video.inputs import MAX_DEPTH, find_inputs, is_single_image
-    from prost.video.source import STANDARD_INPUT
-
-    if STANDARD_INPUT in inputs:
-        if len(inputs) > 1 or join or workers.resume or workers.scheduler is not None:
-            raise click.UsageError(
-                "- is read once, here: leave out other inputs, --join, --resume and --scheduler."
-            )
-        return [STANDARD_INPUT]
-    left_out: list[Path] = []
-    found = [path for given in inputs for path in find_inputs(given, left_out)]
-    named = set(map(os.path.realpath, inputs))
-    for folder in left_out:
-        if os.path.realpath(folder) not in named:
-            _warn(
-                f"{folder}: left out, as the search ends at a folder with footage, or "
-                f"{MAX_DEPTH} levels down. To include it, give it as an input too."
-            )
-    paths = list({os.path.realpath(path): path for path in found}.values())
-    if len(paths) > 1 and all(map(is_single_image, paths)):
-        raise click.UsageError("Each INPUT is a whole video. For frames, give their folder.")
-    # A shell's * puts part10 before part9.
-    by_letters = len({path.parent for path in paths}) == 1 and paths == sorted(inputs)
-    if join and by_letters and paths != sorted(paths, key=natural_order):
-        _warn("The inputs are joined as given, not by their numbers. For that, give their folder.")
-    return paths
-
-
-def _was_saved_by_run_in(output: Path, model: Path | None) -> bool:
-    from prost.recordings.folders import subfolders
-    from prost.recordings.origin import Origin
-
-    if model is None:
-        return False
-    origins = filter(None, map(Origin.read, [output, *subfolders(output)]))
-    return any(origin.options.get("save_model") == os.path.realpath(model) for origin in origins)
-
-
-def _check_save_model(
-    scene: SceneOptions, paths: list[Path], *, join: bool, overwrite: bool
-) -> None:
-    if scene.save_model is not None:
-        if len(paths) > 1 and not join:
-            raise click.UsageError("--save-model names one file, so give one input.")
-        if os.path.realpath(scene.save_model) in map(os.path.realpath, paths):
-            raise click.UsageError("--save-model names the input. Give another file name.")
-    scene.check_save_model(overwrite=overwrite)
-
-
 def _run_batch(batch: "Batch", model: ModelOptions, workers: WorkerOptions) -> bool:
     threads = model.threads or 1
     jobs = min(workers.processes(threads), len(batch.paths))
     if workers.scheduler is None and jobs == 1:
-        _run_here(batch)
+        with suppress(KeyboardInterrupt):  # between two recordings
+            for position, outcome in batch.run_here(_reporter()):
+                _take(batch, position, outcome)
         unfinished = "not started"
     else:
-        _check_model(batch, model, workers)
+        if workers.scheduler is None:
+            batch.check_options()
+        elif batch.job.scene.load_model is None:
+            model.settings()  # only these: a cluster may have a backend that is lacking here
         outcomes = batch.run_elsewhere(jobs=jobs, threads=threads, scheduler=workers.scheduler)
         with (
             suppress(KeyboardInterrupt),
@@ -260,35 +221,6 @@ def _run_batch(batch: "Batch", model: ModelOptions, workers: WorkerOptions) -> b
     return not problems
 
 
-def _check_model(batch: "Batch", model: ModelOptions, workers: WorkerOptions) -> None:
-    """Report a wrong option once, and not from every worker."""
-    if workers.scheduler is None:
-        batch.job.make_subtractor()
-        if labelling := batch.job.scene.recording.labelling:
-            from prost.labels.pretrained import detector_for, load_detector
-
-            detector_for(labelling)  # and download it once
-            load_detector.cache_clear()
-    elif batch.job.scene.load_model is None:  # a cluster may have a backend that is lacking here
-        model.settings()
-
-
-def _run_here(batch: "Batch") -> None:
-    from prost.recordings.batch import Outcome
-
-    observer = _observer()
-    with suppress(KeyboardInterrupt):  # between two recordings
-        for position, (path, folder) in enumerate(zip(batch.paths, batch.folders, strict=True)):
-            if observer.stop.is_set():
-                break
-            try:
-                with FolderLock(folder):
-                    outcome = Outcome(batch.job_for(position).run([path], folder, observer))
-            except (InputError, OutputError) as error:
-                outcome = Outcome(error=str(error))
-            _take(batch, position, outcome)
-
-
 def _take(batch: "Batch", position: int, outcome: "Outcome") -> None:
     batch.outcomes[position] = outcome
     for warning in outcome.warnings:
@@ -299,16 +231,16 @@ def _take(batch: "Batch", position: int, outcome: "Outcome") -> None:
         _report(outcome.summary, batch.folders[position])
 
 
-def _observer() -> "Observer":
-    from prost.recordings.job import Observer
+def _reporter() -> "Reporter":
+    from prost.recordings.job import Reporter
 
     @contextmanager
     def progress(frames: int | None, label: str) -> Iterator["Advance"]:
         with progress_bar(frames, label) as bar:
             yield bar.update
 
-    observer: Observer = Observer(progress, _warn, lambda: stop_on_signal(observer.stop))
-    return observer
+    reporter: Reporter = Reporter(progress, _warn, lambda: stop_on_signal(reporter.stop))
+    return reporter
 
 
 def _warn(warning: str) -> None:

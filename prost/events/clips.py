@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import cv2
 import numpy as np
@@ -23,6 +23,20 @@ _ROUNDING = 1e-6
 _log = logging.getLogger("prost")
 
 
+class Clips(Protocol):
+    def add(self, result: Result, earliest: float, hurry: bool = False) -> None:
+        """Take every frame. ``earliest`` is when the next event can start, at the earliest.
+
+        In a ``hurry``, an encoded clip leaves out the picture, and keeps the sound.
+        """
+
+    def start(self, path: Path, event_start: float) -> None:
+        """Begin a clip with the frames that are held."""
+
+    def finish(self) -> Path | None:
+        """Complete the clip. Returns its path, if there is one."""
+
+
 class ClipRecorder:
     """With ``copy``, clips are the source's own packets, if its frames bring any that suit."""
 
@@ -34,17 +48,12 @@ class ClipRecorder:
         self._is_open = self._warned = False
 
     def add(self, result: Result, earliest: float, hurry: bool = False) -> None:
-        """Take every frame. ``earliest`` is when the next event can start, at the earliest.
-
-        In a ``hurry``, an encoded clip leaves out the picture, and keeps the sound.
-        """
         if self._copy and not self._is_open and is_copyable(result.packets):
             self._clips, self._copy = _Copied(), False
         self._clips.add(result, hurry)
         self._clips.forget_before((result.time if self._is_open else earliest) - self._lead_in)
 
     def start(self, path: Path, event_start: float) -> None:
-        """Begin a clip with what is held."""
         if self._copy and not self._warned:  # a stream's packets may yet come
             _log.warning("This input cannot be copied, so its clips are encoded.")
             self._warned = True
@@ -55,7 +64,6 @@ class ClipRecorder:
         self._clips.start(path)
 
     def finish(self) -> Path | None:
-        """Complete the clip. Returns its path, if there is one."""
         self._is_open = False
         return self._clips.finish()
 
@@ -76,7 +84,7 @@ class _Encoded:
         self._frame_rate, self._pixel_aspect = frame_rate, pixel_aspect
         self._display = Display()
         self._sound: Track | None = None
-        self._heard: list[Packet] = []  # since the last picture
+        self._pending_sound: list[Packet] = []  # since the last picture
         self._recent: deque[_Held] = deque()
         self._recent_bytes = 0
         self._unwritten: deque[_Held] = deque()
@@ -85,12 +93,15 @@ class _Encoded:
     def add(self, result: Result, hurry: bool) -> None:
         for packet in result.packets:
             self._sound = packet.track.sound if packet.track.is_video else packet.track
-        self._heard += [packet for packet in result.packets if not packet.track.is_video]
+        self._pending_sound += [packet for packet in result.packets if not packet.track.is_video]
         if hurry and self._recent:
             return
         image = self._display(result.frame)
         jpeg = cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 92))[1]
-        held, self._heard = _Held(result.time, result.duration, jpeg, self._heard), []
+        held, self._pending_sound = (
+            _Held(result.time, result.duration, jpeg, self._pending_sound),
+            [],
+        )
         self._recent.append(held)
         self._recent_bytes += jpeg.size
         if self._unwritten:
@@ -120,7 +131,7 @@ class _Encoded:
         writer, self._writer = self._writer, None
         if writer is None:
             return None
-        writer.close(self._heard)
+        writer.close(self._pending_sound)
         return writer.path
 
     def _write_held(self, count: int) -> None:
@@ -131,7 +142,7 @@ class _Encoded:
             self._write(image, held)
 
     def _write(self, image: np.ndarray, held: _Held) -> None:
-        # A writer that has failed is let go, or `finish` would pass off the rest as the clip.
+        # Drop a writer that fails, or `finish` would report a broken clip as complete.
         writer, self._writer = self._writer, None
         if writer is not None:
             writer.write(image, held.time, held.duration, held.sound)
@@ -176,7 +187,7 @@ class _Copied:
         return self._files[0]
 
     def _write(self, packet: Packet) -> None:
-        # After a failure the clip is let go, or `finish` would pass off the rest as the whole.
+        # Drop the clip if writing fails, or `finish` would report it as complete.
         path, writer, self._path, self._writer = self._path, self._writer, None, None
         if path is None:
             return

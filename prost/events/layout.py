@@ -46,6 +46,9 @@ class Zone:
         )
         return bool(self._inside[rows, columns].any())
 
+    def overlaps(self, mask: np.ndarray) -> bool:
+        return bool(mask[self.top : self.bottom, self.left : self.right][self._inside].any())
+
     def is_like(self, other: "Zone") -> bool:
         same_corner = (self.left, self.top) == (other.left, other.top)
         return same_corner and np.array_equal(self._inside, other._inside)
@@ -99,6 +102,15 @@ class Layout:
 
     def zones_at(self, x: float, y: float) -> list[str]:
         return [zone.name for zone in self.zones if zone.holds(x, y)]
+
+    def outside_of(self, mask: np.ndarray) -> list[str]:
+        """The names of those that have no pixel in ``mask``."""
+        names = [zone.name for zone in self.zones if not zone.overlaps(mask)]
+        for line in self.lines:
+            first, last = line.ends.round().astype(int).tolist()
+            drawn = cv2.line(np.zeros_like(mask), first, last, (255,), 3)
+            names += [line.name] * (not (drawn & mask).any())
+        return names
 
     def stretched(self, size: tuple[int, ...]) -> "Layout":
         """The same parts of a frame of another size."""

@@ -1,7 +1,6 @@
 """Named zones and lines as users give them: in options, or in a JSON, YAML or LabelMe file."""
 
 import json
-import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -13,8 +12,8 @@ import yaml
 
 from prost.errors import InputError, SettingsError
 from prost.events.layout import Layout, Line, Zone
-from prost.events.roi import (
-    MAX_POLYGON_FILE_BYTES,
+from prost.events.roi import union_of
+from prost.events.shapes import (
     Polygons,
     Shape,
     as_polygon,
@@ -24,11 +23,9 @@ from prost.events.roi import (
     labelme_size,
     polygons_in,
     read_shape,
+    read_shape_file,
     split_points,
-    union_of,
 )
-from prost.safe_files import unicode_encoding
-from prost.video.source import cannot_read
 
 SEPARATOR = ";"  # between names in one cell
 LONGEST_NAME = 64
@@ -69,7 +66,7 @@ class Places:
         name = self._take(name)
         with _about(f"Zone {name!r}"):
             if isinstance(region, str) and is_points(region):
-                region = split_points(region)
+                region = _polygons(region)
             if isinstance(region, str) and region.strip() and folder is not None:
                 self.files.append(folder / region)
                 region = read_shape(str(folder / region), "--zone")
@@ -115,7 +112,7 @@ class Places:
         zones, lines = [], []
         for name, shape in self._zones.items():
             title = f"Zone {name!r}"
-            mask = union_of([(title, shape)], width, height, watched=True)
+            mask = union_of([(title, shape)], width, height, check_size=True)
             drawn = in_pixels(title, shape, width, height) if isinstance(shape, Polygons) else None
             zones.append(Zone(name, mask, drawn))
         for name, ends in self._lines.items():
@@ -204,7 +201,8 @@ def _entries(content: Mapping[str, Any], key: str) -> Iterable[tuple[Any, Any]]:
     return entries.items()
 
 
-def _polygons(region: Any) -> Polygons:
+def _polygons(given: Any) -> Polygons:
+    region: Any = split_points(given) if isinstance(given, str) else given
     if isinstance(region, list) and region and all(isinstance(part, str) for part in region):
         parts = [split_points(part) for part in region]
         region = [part[0] for part in parts] if all(len(part) == 1 for part in parts) else parts
@@ -213,7 +211,7 @@ def _polygons(region: Any) -> Polygons:
     except ValueError:
         raise ValueError(
             f'expected three or more x,y points, such as "10,10 200,10 100,150", '
-            f"not {repr(region)[:60]}"
+            f"not {repr(given)[:60]}"
         ) from None
 
 
@@ -246,18 +244,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _load(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_POLYGON_FILE_BYTES + 1)
-    except OSError as error:
-        raise cannot_read(path, error) from error
-    if len(data) > MAX_POLYGON_FILE_BYTES:
-        raise InputError(f"{path}: a file of zones may have {MAX_POLYGON_FILE_BYTES} bytes.")
-    try:
-        text = data.decode(unicode_encoding(data) or "utf-8-sig")
-    except UnicodeDecodeError:  # as older editors on Windows save it
-        text = data.decode("cp1252", "replace")
-    text = re.sub("[\t\xa0]", " ", text).rstrip("\x1a")
+    text = read_shape_file(path)
     try:
         with _about(str(path)), suppress(json.JSONDecodeError):
             return json.loads(text, object_pairs_hook=_without_repeats)

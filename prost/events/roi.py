@@ -1,64 +1,50 @@
 """The region of interest, from mask images and polygons."""
 
-import json
-import re
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
-from PIL import Image, ImageOps
 
-from prost.errors import InputError, SettingsError
-from prost.events.polygons import fill, without_repeats
-from prost.video.images import IMAGE_SUFFIXES, read_image
-from prost.video.source import cannot_read
+from prost.errors import InputError
+from prost.events.layout import Layout
+from prost.events.polygons import fill
+from prost.events.shapes import Polygons, Shape, as_polygon, fitted_mask, in_pixels, read_shape
 
-MAX_POLYGON_FILE_BYTES = 16 * 2**20  # LabelMe embeds the picture
-_MAX_COORDINATE = 100_000
-_POLYGON_FORM = "A polygon is three or more points, such as [[10, 10], [200, 10], [100, 150]]."
-
-# Fractions may overshoot the frame. As pixels, such a polygon would be too small to mean.
-_LARGEST_FRACTION = 2
 _LEAST_SIDE, _LEAST_PIXELS, _LEAST_SHARE = 3, 16, 1 / 40_000  # of a region that can hold an object
-
-
-class Polygons(NamedTuple):
-    points: list[np.ndarray]
-    drawn_on: tuple[float, float] | None = None  # the height and width of LabelMe's picture
-
-
-Shape = np.ndarray | Polygons  # a mask, or polygons
 
 
 class Roi:
     """The union of ``parts``, or else the whole frame, less the union of ``excluded``.
 
-    Each is a mask image, a JSON file of polygons, or a polygon such as ``0,0 9,0 9,9``.
+    Each is a mask, its file, a JSON file of polygons, or a polygon such as ``0,0 9,0 9,9``.
     """
 
-    def __init__(self, parts: Sequence[str], excluded: Sequence[str] = ()) -> None:
-        self._parts = [(part, read_shape(part, "--roi")) for part in parts]
-        self._excluded = [(part, read_shape(part, "--exclude")) for part in excluded]
+    def __init__(
+        self, parts: Sequence[str | np.ndarray], excluded: Sequence[str | np.ndarray] = ()
+    ) -> None:
+        self._parts = [_named_shape(part, "roi") for part in parts]
+        self._excluded = [_named_shape(part, "exclude") for part in excluded]
+
+    def __bool__(self) -> bool:
+        return any(_is_given(shape) for _, shape in self._parts + self._excluded)
 
     def mask(self, frame_shape: Sequence[int]) -> np.ndarray:
         """255 inside and 0 outside, at the frame's size."""
         height, width = frame_shape[:2]
         inside = ~union_of(self._excluded, width, height)
         if any(_is_given(part) for _, part in self._parts):
-            inside &= union_of(self._parts, width, height, watched=True)
+            inside &= union_of(self._parts, width, height, check_size=True)
         if not _can_hold_an_object(inside):
             raise InputError(
                 f"--exclude leaves {'too little' if inside.any() else 'nothing'} of the "
-                f"{width}x{height} frame to look at. "
+                f"{width}x{height} frame. "
                 "Masks are white where they exclude."
             )
         return inside
 
     def polygons(self, frame_shape: Sequence[int]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Those to watch and those to exclude, in pixels. Mask images are not among them."""
+        """Those to include and those to exclude, in pixels. Mask images are not among them."""
         height, width = frame_shape[:2]
 
         def among(parts: Sequence[tuple[str, Shape]]) -> list[np.ndarray]:
@@ -67,11 +53,11 @@ class Roi:
 
         return among(self._parts), among(self._excluded)
 
-    def with_polygons(self, watched: Sequence[Any], excluded: Sequence[Any]) -> "Roi":
+    def with_polygons(self, included: Sequence[Any], excluded: Sequence[Any]) -> "Roi":
         """The same mask images with other polygons. A malformed one is a ``ValueError``."""
         roi = Roi(())
         for new, old, polygons in (
-            (roi._parts, self._parts, watched),
+            (roi._parts, self._parts, included),
             (roi._excluded, self._excluded, excluded),
         ):
             new += [(name, part) for name, part in old if isinstance(part, np.ndarray)]
@@ -79,13 +65,50 @@ class Roi:
         return roi
 
 
+class Region:
+    """A ``Roi`` in the pixels of ``frame_shape``, or else of the first shape that is asked for."""
+
+    def __init__(self, roi: Roi, frame_shape: Sequence[int] | None = None) -> None:
+        self.roi = roi
+        self._masks: dict[tuple[int, ...], np.ndarray | None] = {}  # by size; the frame's first
+        if frame_shape is not None:
+            self.mask(frame_shape)
+
+    def mask(self, shape: Sequence[int]) -> np.ndarray | None:
+        """255 inside, stretched to ``shape``. None if that is everywhere."""
+        size = tuple(shape[:2])
+        if self.roi and size not in self._masks:
+            if not self._masks:
+                mask = self.roi.mask(size)
+                self._masks[size] = None if mask.all() else mask
+            elif (first := next(iter(self._masks.values()))) is not None:
+                nearest = cv2.INTER_NEAREST_EXACT
+                self._masks[size] = cv2.resize(first, size[::-1], interpolation=nearest)
+        return self._masks.get(size)
+
+    def warnings(self, layout: Layout) -> list[str]:
+        """Of zones and lines outside of it, whose counts would stay at 0 without a word."""
+        mask = self.mask(layout.size)
+        if mask is None or not (names := layout.outside_of(mask)):
+            return []
+        listed = ", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5)
+        return [
+            f"These zones or lines lie outside the region, where no object is counted: {listed}. "
+            "Widen --roi or narrow --exclude."
+        ]
+
+
+def _named_shape(part: str | np.ndarray, option: str) -> tuple[str, Shape]:
+    return (part, read_shape(part, f"--{option}")) if isinstance(part, str) else (option, part)
+
+
 def union_of(
-    parts: Sequence[tuple[str, Shape]], width: int, height: int, *, watched: bool = False
+    parts: Sequence[tuple[str, Shape]], width: int, height: int, *, check_size: bool = False
 ) -> np.ndarray:
     union = np.zeros((height, width), np.uint8)
     for name, part in parts:
         if isinstance(part, np.ndarray):
-            inside = _fit(name, part, width, height)
+            inside = fitted_mask(name, part, width, height)
         else:
             inside = fill(in_pixels(name, part, width, height), width, height)
         if _is_given(part) and not inside.any():
@@ -93,7 +116,7 @@ def union_of(
                 f"{name}: the region covers nothing of the {width}x{height} frame. "
                 "Masks are white inside; points are x,y from the top left."
             )
-        if watched and _is_given(part) and not _can_hold_an_object(inside):
+        if check_size and _is_given(part) and not _can_hold_an_object(inside):
             across, down = cv2.boundingRect(inside)[2:]
             raise InputError(
                 f"{name}: the region is too small or thin to hold an object: "
@@ -112,154 +135,3 @@ def _can_hold_an_object(inside: np.ndarray) -> bool:
     least = max(min(_LEAST_PIXELS, inside.size / 4), _LEAST_SHARE * inside.size)
     core = cv2.erode(inside, np.ones((_LEAST_SIDE, _LEAST_SIDE), np.uint8))
     return bool(np.count_nonzero(inside) >= least and core.any())
-
-
-def same_proportions(shape: Sequence[float], other: Sequence[int]) -> bool:
-    """Whether one picture can be the other at another scale, as 1920x1088 is 640x360."""
-    return abs(shape[1] * other[0] / (shape[0] * other[1]) - 1) <= 0.02
-
-
-def is_points(text: str) -> bool:
-    return "," in text and bool(re.fullmatch(r"[-+\d.,;\s]+", text))
-
-
-def split_points(text: str) -> list[list[str]]:
-    points = re.split(r"[;\s]+", ",".join(map(str.strip, text.split(","))).strip("; "))
-    return [point.split(",") for point in points]
-
-
-def read_shape(part: str, option: str) -> Shape:
-    if is_points(part):
-        try:
-            return Polygons([as_polygon(split_points(part))])
-        except ValueError:
-            raise SettingsError(
-                f"{option} {part[:200]}: expected three or more x,y points, "
-                'such as "10,10 200,10 100,150".'
-            ) from None
-    path = Path(part)
-    if path.suffix.lower() not in IMAGE_SUFFIXES:
-        return _read_polygons(path)
-    image = read_image(path)
-    brightness = image if image.ndim == 2 else image.max(axis=2)
-    # Half of the brightest value suits masks of 0 and 1, and those that JPEG has smeared.
-    inside = brightness > brightness.max() / 2
-    if (opaque := _opaque(path)) is not None:
-        # Paint of any colour counts, unless it is black beside white.
-        painted = brightness[opaque]
-        has_black = painted.min() < painted.max() / 8
-        inside = opaque & (brightness > painted.max() / 2) if has_black else opaque
-    mask: np.ndarray = inside * np.uint8(255)
-    return mask
-
-
-def _opaque(path: Path) -> np.ndarray | None:
-    """None unless a part of the image is transparent."""
-    try:
-        with Image.open(path) as image:
-            if not image.has_transparency_data:
-                return None
-            alpha = np.asarray(ImageOps.exif_transpose(image).convert("RGBA").getchannel("A"))
-    except (OSError, ValueError):  # OpenCV reads some kinds that Pillow does not know
-        return None
-    opaque: np.ndarray = alpha > alpha.max() / 2
-    return opaque if opaque.any() and not opaque.all() else None
-
-
-def _read_polygons(path: Path) -> Polygons:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_POLYGON_FILE_BYTES + 1)
-    except OSError as error:
-        raise cannot_read(path, error) from error
-    if len(data) > MAX_POLYGON_FILE_BYTES:
-        raise InputError(f"{path}: a polygon file may have at most {MAX_POLYGON_FILE_BYTES} bytes.")
-    # Only numbers matter, so a wrong guess at a legacy code page garbles nothing but labels.
-    text = data.decode(json.detect_encoding(data), "replace").replace("\xa0", " ").rstrip("\x1a")
-    try:
-        content = json.loads(text)
-        return Polygons(polygons_in(content), labelme_size(content))
-    except json.JSONDecodeError as error:
-        cause = f"line {error.lineno}: neither a mask image nor valid JSON ({error.msg})"
-    except RecursionError:
-        cause = "nested too deeply"
-    except ValueError as error:
-        cause = str(error)
-    raise InputError(f"{path}: {cause}. {_POLYGON_FORM}")
-
-
-def labelme_size(content: Any) -> tuple[float, float] | None:
-    if not isinstance(content, dict):
-        return None
-    height, width = content.get("imageHeight"), content.get("imageWidth")
-    if height is None or width is None:
-        return None
-    with suppress(TypeError, ValueError, OverflowError):
-        size = round(float(height)), round(float(width))
-        if min(size) > 0:
-            return size
-    raise ValueError("imageWidth and imageHeight are not a size")
-
-
-def polygons_in(content: Any) -> list[np.ndarray]:
-    if content == {"polygons": []}:  # as the live page saves it once the last one is removed
-        return []
-    if isinstance(content, dict):
-        content = content.get("polygons", content.get("shapes"))
-    if not isinstance(content, list) or not content:
-        raise ValueError("no polygons")
-    first = content[0]
-    if isinstance(first, list) and first and not isinstance(first[0], list):
-        return [as_polygon(content)]
-    return [
-        labelme_polygon(item) if isinstance(item, dict) else as_polygon(item) for item in content
-    ]
-
-
-def labelme_polygon(shape: dict[str, Any]) -> np.ndarray:
-    kind, points = shape.get("shape_type") or "polygon", shape.get("points")
-    if kind == "rectangle" and isinstance(points, list) and len(points) == 2:
-        (left, top), (right, bottom) = as_polygon(points * 2)[:2]
-        points = [[left, top], [right, top], [right, bottom], [left, bottom]]
-    elif kind == "circle" and isinstance(points, list) and len(points) == 2:
-        centre, on_edge = as_polygon(points * 2)[:2]
-        angles = np.linspace(0, 2 * np.pi, 72, endpoint=False)
-        points = centre + np.hypot(*(on_edge - centre)) * np.c_[np.cos(angles), np.sin(angles)]
-    elif kind not in ("polygon", "rectangle"):
-        raise ValueError(f"a shape of type {str(kind)[:40]!r} is not a polygon")
-    return as_polygon(points)
-
-
-def as_polygon(points: Any) -> np.ndarray:
-    try:
-        array = np.array(points, float)
-    except (TypeError, ValueError, OverflowError):
-        array = np.empty(0)
-    if array.shape[1:] != (2,) or len(array) < 3 or not (abs(array) <= _MAX_COORDINATE).all():
-        raise ValueError(f"{repr(points)[:60]} is not a polygon")
-    return array
-
-
-def in_pixels(name: str, polygons: Polygons, width: int, height: int) -> list[np.ndarray]:
-    def scale(points: np.ndarray) -> tuple[float, float]:
-        if (drawn_on := polygons.drawn_on) is not None:
-            _check_proportions(name, "its picture", drawn_on, width, height)
-            return width / drawn_on[1], height / drawn_on[0]
-        return (width - 1, height - 1) if points.max() <= _LARGEST_FRACTION else (1, 1)
-
-    return [without_repeats(points * scale(points)) for points in polygons.points]
-
-
-def _fit(name: str, mask: np.ndarray, width: int, height: int) -> np.ndarray:
-    _check_proportions(name, "the mask", mask.shape, width, height)
-    return cv2.resize(mask, (width, height), interpolation=cv2.INTER_NEAREST_EXACT)
-
-
-def _check_proportions(
-    name: str, what: str, shape: Sequence[float], width: int, height: int
-) -> None:
-    if not same_proportions(shape, (height, width)):
-        raise InputError(
-            f"{name}: {what} is {shape[1]}x{shape[0]}, which is not the shape of the "
-            f"{width}x{height} frame. Draw it on a frame of this video."
-        )

@@ -13,9 +13,8 @@ from prost.events.options import Recording
 from prost.safe_files import writing
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from prost.events.places import Places
+    from prost.events.roi import Region
     from prost.subtractor import BackgroundSubtractor
 
 
@@ -67,10 +66,10 @@ class SceneOptions:
             save_model=self.save_model and self.save_model.absolute(),
         )
 
-    def region(self, frame_shape: Sequence[int]) -> "np.ndarray | None":
-        from prost.events.roi import Roi
+    def region(self, frame_shape: Sequence[int]) -> "Region":
+        from prost.events.roi import Region, Roi
 
-        return Roi(self.roi, self.exclude).mask(frame_shape) if self.roi or self.exclude else None
+        return Region(Roi(self.roi, self.exclude), frame_shape)
 
     def check_save_model(self, *, overwrite: bool) -> None:
         """Find out before the run, not after it, that the model cannot be saved."""

@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from prost.events.clips import ClipRecorder
-from prost.events.lines import LineFile
+from prost.events.clips import Clips
+from prost.events.lines import AtomicLineFile, LineFile
 from prost.safe_files import write_bytes, writing
 
 
 class Store:
-    """A folder. With ``follow``, text files can be read while they grow."""
+    """The output folder of a recording. What cannot be written is an error."""
 
-    def __init__(self, folder: Path, *, follow: bool = False) -> None:
+    def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._follow = follow
 
     def lines(self, name: str, columns: Sequence[str] | None = None) -> LineFile:
-        file = LineFile(self.folder / name, follow=self._follow)
+        file = AtomicLineFile(self.folder / name)
         if columns is not None:
             file.write_rows(columns)
         return file
@@ -29,6 +28,6 @@ class Store:
         write_bytes(path, data)
         return True
 
-    def clips(self, recorder: ClipRecorder) -> ClipRecorder:
-        """The place to wrap the recorder of clips."""
+    def clips(self, recorder: Clips) -> Clips:
+        """A live run wraps the ``recorder``, to guard the disk or to use a second stream."""
         return recorder

@@ -1,18 +1,12 @@
-"""The files of boxes and of tracks."""
+"""What ``tracks.csv`` says of a track."""
 
 import math
-from collections.abc import Mapping, Sequence
 
-from prost.events.lines import LineFile
 from prost.events.scale import Scale
 from prost.labels.track import LabelledTrack
 from prost.objects import TrackedObject
 from prost.tracking.identities import FrameObjects
 
-BOX_COLUMNS = (
-    *("frame", "time", "x", "y", "width", "height", "area", "track"),
-    *("centroid_x", "centroid_y", "confidence"),
-)
 TRACK_COLUMNS = (
     *("track", "start", "end", "duration", "start_frame", "end_frame", "path_length"),
     *("width", "height", "area", "start_x", "start_y", "end_x", "end_y"),
@@ -29,35 +23,6 @@ def scaled_track_columns(scale: Scale | None) -> tuple[str, ...]:
         f"width_{unit}",
         f"height_{unit}",
         f"area_{unit}2",
-    )
-
-
-def write_boxes(
-    jsonl: LineFile,
-    csv: LineFile,
-    frame: FrameObjects,
-    objects: Sequence[TrackedObject],
-    dates: Mapping[str, str],
-) -> None:
-    number, time = frame.index + 1, round(frame.time, 6)
-    rows = [
-        (*box, area, track, round(x, 2), round(y, 2), round(confidence, 3))
-        for box, (x, y), area, confidence, track, _, _ in objects
-    ]
-    boxes = [dict(zip(BOX_COLUMNS[2:], row, strict=True)) for row in rows]
-    jsonl.write_json({"frame": number, "time": time, "boxes": boxes, **dates})
-    csv.write_rows(*((number, time, *row, *dates.values()) for row in rows))
-
-
-def write_mot(file: LineFile, frame: FrameObjects, objects: Sequence[TrackedObject]) -> None:
-    """MOTChallenge's rows: pixels count from 1, and there is no place in the world to give."""
-    file.write_rows(
-        *(
-            (frame.index + 1, number, x + 1, y + 1, width, height, 1, -1, -1, -1)
-            for number, (x, y, width, height) in sorted(
-                (o.track, o.box) for o in objects if o.track
-            )
-        )
     )
 
 
@@ -81,7 +46,7 @@ class TrackSummary:
         self._last, self._end = frame, seen
         if seen.area > self._largest.area:
             self._largest = seen
-        # The outline of someone who stands still trembles, which is no path.
+        # Steps under a quarter of its size are jitter of the outline, and add no length.
         step = math.dist(seen.centroid, self._waypoint.centroid)
         if (4 * step) ** 2 > seen.box.width * seen.box.height:
             self._scaled_length += self._scaled_step()

@@ -9,13 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import cv2
 import numpy as np
 
-from prost.errors import InputError, SettingsError
+from prost.errors import SettingsError
 from prost.events.options import ANCHORS, MOST_INDIVIDUALS, Area, Recording
 from prost.events.places import Places
-from prost.events.roi import Roi, same_proportions
+from prost.events.roi import Region, Roi
 from prost.events.scale import Scale
 from prost.labels.options import Labelling, split_names
 from prost.labels.pretrained import detector_for
@@ -38,7 +37,19 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
     return float(value)
 
 
-def tracking_options(
+def tracking_options(given: Mapping[str, Any]) -> tuple[Recording, Places]:
+    """From the keywords that ``segment`` and ``Tracker`` share. A detector is loaded last."""
+    options = _event_options(
+        *(given[name] for name in ("any_motion", "min_size", "min_length", "max_gap", "max_still"))
+    )
+    options = _with_measures(
+        options, given["anchor"], given["positions"], given["scale"], given.get("individuals")
+    )
+    places = _places(given["zones"], given["lines"])
+    return _with_labels(options, given["label"], given["only"], given["ignore"]), places
+
+
+def _event_options(
     any_motion: bool,
     min_size: float | str | None,
     min_length: float | None,
@@ -60,15 +71,15 @@ def tracking_options(
         any_motion=bool(any_motion),
         min_size=size,
         small_things=min_size is None,
-        min_length=0 if min_length is None else number("min_length", min_length),
+        min_length=Recording.min_length if min_length is None else number("min_length", min_length),
         brief_events=min_length is None,
         max_gap=number("max_gap", max_gap),
         max_still=None if max_still is None else number("max_still", max_still, positive=True),
     )
 
 
-def with_measures(
-    options: Recording, anchor: str, positions: bool, scale: str | None, individuals: Any = None
+def _with_measures(
+    options: Recording, anchor: str, positions: bool, scale: str | None, individuals: Any
 ) -> Recording:
     if anchor not in (*ANCHORS, "center"):
         raise SettingsError(f'anchor must be "centre" or "foot", not {anchor!r}.')
@@ -86,7 +97,7 @@ def with_measures(
     )
 
 
-def with_labels(
+def _with_labels(
     options: Recording, label: LabelLike, only: NamesLike, ignore: NamesLike
 ) -> Recording:
     """Loads the model, if ``label`` names one."""
@@ -114,7 +125,7 @@ def _names(option: str, given: NamesLike) -> tuple[str, ...]:
     return split_names(texts)
 
 
-def named_places(zones: PlacesLike, lines: PlacesLike) -> Places:
+def _places(zones: PlacesLike, lines: PlacesLike) -> Places:
     places = Places()
     for kind, given in ("zones", zones), ("lines", lines):
         if isinstance(given, str | os.PathLike):
@@ -129,27 +140,9 @@ def named_places(zones: PlacesLike, lines: PlacesLike) -> Places:
     return places
 
 
-class Regions:
-    """``roi`` less ``exclude``. Files are read at once; the mask is made for the first frame."""
-
-    def __init__(self, roi: RegionLike, exclude: RegionLike) -> None:
-        watched, excluded = _parts("roi", roi), _parts("exclude", exclude)
-        texts = [[part for part in parts if isinstance(part, str)] for parts in (watched, excluded)]
-        self._given = bool(watched or excluded)
-        self._watched = [Roi(texts[0])] * bool(texts[0]) + _masks(watched)
-        self._remaining, self._excluded = Roi((), texts[1]), _masks(excluded)
-        self._mask: np.ndarray | None = None
-
-    def mask(self, shape: tuple[int, ...]) -> np.ndarray | None:
-        """255 inside. None if no region was given."""
-        if self._given and (self._mask is None or self._mask.shape != shape[:2]):
-            inside = self._remaining.mask(shape) & ~_union(self._excluded, shape)
-            if self._watched:
-                inside &= _union(self._watched, shape)
-            if not inside.any():
-                raise InputError("roi and exclude leave nothing of the frame to look at.")
-            self._mask = inside
-        return self._mask
+def region_of(roi: RegionLike, exclude: RegionLike) -> Region:
+    """Files are read at once. The mask is made for the first frame."""
+    return Region(Roi(_parts("roi", roi), _parts("exclude", exclude)))
 
 
 def _parts(name: str, region: RegionLike) -> list[str | np.ndarray]:
@@ -158,6 +151,10 @@ def _parts(name: str, region: RegionLike) -> list[str | np.ndarray]:
         return []
     if isinstance(region, str | os.PathLike):
         return [os.fspath(region)]
+    if isinstance(region, np.ndarray) and region.shape[1:] == (1, 2):  # one of OpenCV's contours
+        region = region[:, 0]
+    if isinstance(region, np.ndarray) and region.ndim == 3 and region.shape[2] in (1, 3, 4):
+        region = region[..., :3].max(axis=2)  # a mask as `cv2.imread` gives it
     if isinstance(region, np.ndarray) and region.ndim == 2 and region.shape[1] != 2:
         return [(region != 0) * np.uint8(255)]
     if isinstance(region, list | tuple) or (isinstance(region, np.ndarray) and region.ndim):
@@ -171,19 +168,3 @@ def _parts(name: str, region: RegionLike) -> list[str | np.ndarray]:
         f"{name} must be a file, three or more (x, y) points, a mask of (height, width), or a list "
         f"of those; it holds {repr(region)[:40]}."
     )
-
-
-def _masks(parts: list[str | np.ndarray]) -> list[Roi | np.ndarray]:
-    return [part for part in parts if isinstance(part, np.ndarray)]
-
-
-def _union(parts: Sequence[Roi | np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-    union = np.zeros(shape[:2], np.uint8)
-    for part in parts:
-        if isinstance(part, Roi):
-            union |= part.mask(shape)
-        elif same_proportions(part.shape, shape):
-            union[cv2.resize(part, shape[1::-1], interpolation=cv2.INTER_NEAREST_EXACT) > 0] = 255
-        else:
-            raise InputError(f"A region's mask has shape {part.shape}, and the frame {shape[:2]}.")
-    return union

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from prost.ahead import LookAhead
 from prost.errors import SettingsError
+from prost.events.options import Recording
 from prost.events.stage import HELD_BYTES, TrackingStage
 from prost.individuals.study import ArenaSegmenter, Study, StudyObserver
 from prost.labels.pretrained import asking_at_once
@@ -17,12 +18,9 @@ from prost.library.arguments import (
     NamesLike,
     PlacesLike,
     RegionLike,
-    Regions,
-    named_places,
     number,
+    region_of,
     tracking_options,
-    with_labels,
-    with_measures,
 )
 from prost.library.sources import open_any
 from prost.pipeline import Extras, Segmenter, process
@@ -55,11 +53,11 @@ def segment(
     any_motion: bool = False,
     min_size: float | str | None = None,
     min_length: float | None = None,
-    max_gap: float = 1.0,
-    max_still: float | None = 10.0,
+    max_gap: float = Recording.max_gap,
+    max_still: float | None = Recording.max_still,
     zones: PlacesLike = None,
     lines: PlacesLike = None,
-    anchor: str = "centre",
+    anchor: str = Recording.anchor,
     positions: bool = False,
     scale: str | None = None,
     individuals: int | None = None,
@@ -79,6 +77,7 @@ def segment(
     An input that cannot be used raises ``ProstError`` at once; damage further on gives a
     ``UserWarning``, and the frames that are left.
     """
+    keywords = dict(locals())
     if source is _NO_SOURCE and (source := settings.pop("path", _NO_SOURCE)) is _NO_SOURCE:
         raise TypeError("segment() needs a source: a path, a stream's address, or frames.")
     reading = Reading(number("start", start or 0), math.inf if end is None else number("end", end))
@@ -86,21 +85,18 @@ def segment(
     reading = reading._replace(retime=True, stream=stream, channel=channel, slice=slice)
     if reading.end <= reading.start:
         raise SettingsError("end must be later than start.")
-    options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
-    options = with_measures(options, anchor, positions, scale, individuals)
-    places = named_places(zones, lines)
-    options = with_labels(options, label, only, ignore)
+    options, places = tracking_options(keywords)
     tracks = bool(tracks or places or options.positions or options.labelling)
-    if not tracks and options != tracking_options(False, None, None, 1.0, 10.0):
+    if not tracks and options != Recording():
         raise SettingsError("The options of tracks and events need tracks=True.")
-    regions = Regions(roi, exclude)
+    region = region_of(roi, exclude)
     subtractor = BackgroundSubtractor(preset, backend, device=device, **settings)
     ahead = LookAhead(subtractor, 0 if individuals else look_ahead)
     opened = open_any(source, None if fps is None else number("fps", fps, positive=True), reading)
     try:
         if opened.shape:
-            regions.mask(opened.shape)
-            places.fit(opened.shape)
+            for message in region.warnings(places.fit(opened.shape)):
+                warnings.warn(message, stacklevel=2)
         if individuals and opened.reopen is None:
             raise SettingsError("individuals needs a file or a list, which is read three times.")
     except BaseException:
@@ -113,7 +109,7 @@ def segment(
             study = None
             if options.individuals and opened.reopen:
                 sensitivity = subtractor.settings.sensitivity
-                study = Study(opened.reopen, options.individuals, regions.mask, sensitivity)
+                study = Study(opened.reopen, options.individuals, region.mask, sensitivity)
                 for message in study.warnings():
                     warnings.warn(message[0].upper() + message[1:], stacklevel=2)
             masks = process(
@@ -122,7 +118,7 @@ def segment(
                 if study
                 else Segmenter(subtractor, time_lapse=opened.is_time_lapse),
                 read_ahead=opened.is_file,
-                roi=regions.mask,
+                roi=region.mask,
                 extras=Extras(details=tracks),
                 ahead=ahead,
             )

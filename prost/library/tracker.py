@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from prost.errors import InputError
+from prost.events.options import Recording
 from prost.events.stage import TrackingStage
 from prost.labels.pretrained import asking_at_once
 from prost.library.arguments import (
@@ -16,12 +17,9 @@ from prost.library.arguments import (
     NamesLike,
     PlacesLike,
     RegionLike,
-    Regions,
-    named_places,
     number,
+    region_of,
     tracking_options,
-    with_labels,
-    with_measures,
 )
 from prost.model.images import checked_image, is_tensor, on_host
 from prost.objects import Crossing, Event, Position, TrackedObject, Visit
@@ -67,23 +65,21 @@ class Tracker:
         any_motion: bool = False,
         min_size: float | str | None = None,
         min_length: float | None = None,
-        max_gap: float = 1.0,
-        max_still: float | None = 10.0,
+        max_gap: float = Recording.max_gap,
+        max_still: float | None = Recording.max_still,
         zones: PlacesLike = None,
         lines: PlacesLike = None,
-        anchor: str = "centre",
+        anchor: str = Recording.anchor,
         positions: bool = False,
         scale: str | None = None,
         label: LabelLike = None,
         only: NamesLike = None,
         ignore: NamesLike = None,
     ) -> None:
+        keywords = dict(locals())
         self._duration = 1 / number("fps", fps, positive=True)
-        self._regions = Regions(roi, exclude)
-        options = tracking_options(any_motion, min_size, min_length, max_gap, max_still)
-        options = with_measures(options, anchor, positions, scale)
-        places = named_places(zones, lines)
-        options = with_labels(options, label, only, ignore)
+        self._region = region_of(roi, exclude)
+        options, places = tracking_options(keywords)
         asker = asking_at_once(options.labelling)
         self._stage = TrackingStage(options, places=places, asker=asker)
         self._time: float | None = None
@@ -113,7 +109,7 @@ class Tracker:
             probability = _plane("probability", probability, image.shape).astype(
                 np.float32, copy=False
             )
-        evidence = Evidence(foreground, self._regions.mask(image.shape), probability)
+        evidence = Evidence(foreground, self._region.mask(image.shape), probability)
         now = self._advance(time)
         index = self._stage.last_index + 1
         result = self._stage.update(

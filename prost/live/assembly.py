@@ -19,7 +19,7 @@ from prost.live.regions import Regions
 from prost.live.retention import Retention
 from prost.live.second_stream import SecondStream
 from prost.live.session import Session
-from prost.run_files import extras_for, picture_sinks
+from prost.run_files import picture_sinks
 from prost.subtractor import BackgroundSubtractor
 from prost.tracking.observer import warm_up as warm_up_tracking
 from prost.video.live_inputs import check_source, is_camera, open_live
@@ -124,8 +124,8 @@ class Assembly:
         """Returns the summary."""
         kinds, folder, source = self.options.kinds, self.options.folder, session.source
         aspect = result_aspect(source, session.plan.shape)
-        sinks = picture_sinks(kinds, folder, source.frame_rate, aspect) if folder else []
-        return session.run(sinks, extras_for(kinds))
+        sinks = picture_sinks(kinds, folder, source.frame_rate, aspect) if folder else {}
+        return session.run(sinks)
 
     def _connect_second(self, stop: threading.Event) -> LiveSource:
         reading = self.options.reading

@@ -19,7 +19,7 @@ _MOST_DRAWN = 200  # zones and lines; each zone is drawn into a mask of the fram
 
 
 class Drawing:
-    """What an earlier run saved holds for as long as the options that it replaced are the same.
+    """A saved drawing is used again unless the options that it replaced have changed.
 
     ``on_layout`` gets the zones and lines after each change.
     """
@@ -46,6 +46,10 @@ class Drawing:
         # The version first: an old one with new shapes only makes the page ask again.
         return {"version": self.version, **self.regions.polygons, **self.layout.describe()}
 
+    def unreachable(self) -> list[str]:
+        """Warnings of zones and lines outside the region."""
+        return self.regions.region.warnings(self.layout)
+
     def as_file(self, name: str) -> str:
         if name in KINDS:
             return self.regions.as_file(name)
@@ -62,7 +66,7 @@ class Drawing:
             self._on_layout(layout)
 
     def save(self, folder: Path) -> None:
-        """Only what has been changed, so that the options go on to rule the rest."""
+        """Only what has been changed, so that the options still apply to the rest."""
         if self.regions.version:
             self.regions.save(folder)
             self._note("drawn_over")

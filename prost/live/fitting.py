@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import cv2
 
 from prost.errors import InputError
-from prost.events.roi import same_proportions
+from prost.events.shapes import same_proportions
 from prost.live.model import SteeredModel
 from prost.video.frames import Frame
 from prost.video.packets import shifted

@@ -1,15 +1,14 @@
-"""Where to look, which the page can change while the run goes on."""
+"""The region of interest of a live run, which the page can change."""
 
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 
 from prost.errors import InputError, SettingsError
-from prost.events.roi import Roi
+from prost.events.roi import Region, Roi
 from prost.safe_files import atomic_write
 
 KINDS = ("roi", "exclude")  # each is an option, and with .json the file that it can read
@@ -30,10 +29,7 @@ class Regions:
 
     def mask(self, shape: Sequence[int]) -> np.ndarray | None:
         """255 inside, stretched to ``shape``. None if that is everywhere."""
-        mask = self._mask
-        if mask is not None and mask.shape != tuple(shape):
-            return cv2.resize(mask, (shape[1], shape[0]), interpolation=cv2.INTER_NEAREST_EXACT)
-        return mask
+        return self.region.mask(shape)
 
     def change(self, drawn: Mapping[str, Any]) -> None:
         """Replace the polygons of the kinds in ``drawn``. After an error nothing has changed."""
@@ -51,9 +47,7 @@ class Regions:
         try:
             self._use(roi)
         except InputError:
-            raise SettingsError(
-                "That would leave nothing of the picture to watch, or too little."
-            ) from None
+            raise SettingsError("That would leave nothing of the picture, or too little.") from None
         self.version += 1
 
     def as_file(self, kind: str) -> str:
@@ -74,8 +68,7 @@ class Regions:
         self._use(self._given.with_polygons(*polygons))
 
     def _use(self, roi: Roi) -> None:
-        mask = roi.mask(self._shape)
-        self._mask = None if mask.all() else mask
+        self.region = Region(roi, self._shape)
         self.polygons: dict[str, Polygons] = {
             kind: [(points / self._scale).round(5).tolist() for points in some]
             for kind, some in zip(KINDS, roi.polygons(self._shape), strict=True)

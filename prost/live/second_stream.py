@@ -10,7 +10,7 @@ from pathlib import Path
 from time import monotonic
 
 from prost.errors import ProstError
-from prost.events.clips import MAX_HELD_BYTES, ClipRecorder, is_copyable
+from prost.events.clips import MAX_HELD_BYTES, Clips, is_copyable
 from prost.video.frames import Result
 from prost.video.packets import Packet, shifted
 from prost.video.realtime import FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS, LiveSource
@@ -98,7 +98,7 @@ class SecondStream:
 
 
 class SecondStreamClips:
-    """Stands in for ``fallback``, which takes each event whose start the second stream has missed.
+    """Clips from the second stream, or from ``fallback`` if it has missed the event's start.
 
     ``origin`` gives the moment, by ``monotonic``, at which the results' time was 0.
     """
@@ -107,8 +107,8 @@ class SecondStreamClips:
         self,
         stream: SecondStream,
         origin: Callable[[], float],
-        copied: ClipRecorder,
-        fallback: ClipRecorder,
+        copied: Clips,
+        fallback: Clips,
     ) -> None:
         self._stream, self._origin = stream, origin
         self._copied, self._fallback = copied, fallback

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from prost.errors import OutputError
+from prost.events.clips import Clips
 from prost.events.store import Store
 from prost.live.folder import LiveFolder
 from prost.live.tables import GrowingFile, last_records, last_rows
+from prost.run_files import VIDEOS
 from prost.video.frames import Result, Sink
-from prost.video.sinks import VideoSink
 
 # Clips and pictures leave this much free, or a twentieth of a small disk, for the records.
 RESERVE_BYTES = 100 * 10**6
@@ -21,7 +22,7 @@ _ROOM = "clips and pictures"
 
 
 class LiveStore(Store):
-    """``log`` gets ``write_failed`` and ``write_resumed``, once for each spell of trouble."""
+    """``log`` gets ``write_failed`` and ``write_resumed``, once as a fault begins and ends."""
 
     def __init__(
         self,
@@ -29,15 +30,15 @@ class LiveStore(Store):
         log: Callable[[str, dict[str, Any]], None],
         lock: LiveFolder | None = None,
     ) -> None:
-        super().__init__(folder, follow=True)
-        self.replace_clips: Callable[[Any], Any] = lambda recorder: recorder
+        super().__init__(folder)
+        self.replace_clips: Callable[[Clips], Clips] = lambda recorder: recorder
         self._folder_lock = lock
         self.files: dict[str, GrowingFile] = {}
         self.troubles: dict[str, str] = {}  # by what could not be written
         self._log = log
         self._lock = threading.Lock()
 
-    def lines(self, name: str, columns: Sequence[str] | None = None) -> Any:
+    def lines(self, name: str, columns: Sequence[str] | None = None) -> GrowingFile:
         if name not in self.files:
             path, report = self.folder / name, partial(self.report, name)
             self.files[name] = GrowingFile(path, columns, report, self._warn, self.holds_folder)
@@ -49,14 +50,15 @@ class LiveStore(Store):
                 return super().keep(name, data)
         return False
 
-    def clips(self, recorder: Any) -> Any:
+    def clips(self, recorder: Clips) -> Clips:
         return _Clips(self.replace_clips(recorder), self)
 
-    def guard(self, sink: Sink) -> Sink:
-        return _Pictures(sink, self)
+    def guard(self, kind: str, sink: Sink) -> Sink:
+        """For the sink of that ``kind`` of ``--write``."""
+        return _Pictures(sink, self, "video" if kind in VIDEOS else "masks")
 
     def holds_folder(self) -> bool:
-        """Ask before any writing or deleting. A folder that has been deleted is made again."""
+        """Call it before any writing or deleting. A folder that has been deleted is made again."""
         try:
             renewed = self._folder_lock is not None and self._folder_lock.renew()
         except OutputError as error:
@@ -67,6 +69,11 @@ class LiveStore(Store):
             self._warn(f"{self.folder}: it was deleted or moved, and has been made again.")
         return True
 
+    def need_folder(self) -> Path:
+        if not self.holds_folder():
+            raise OutputError(f"{self.folder}: it was deleted, and cannot be written again.")
+        return self.folder
+
     def has_room(self) -> bool:
         if not self.holds_folder():
             return False
@@ -74,7 +81,7 @@ class LiveStore(Store):
             total, _, free = shutil.disk_usage(self.folder)
         except OSError:
             return True  # the attempt to write will name the cause
-        # Without a margin, each small deletion would be news.
+        # Hysteresis, or each small deletion would log that writing has resumed.
         reserve = min(RESERVE_BYTES, total / 20) * (1.2 if _ROOM in self.troubles else 1)
         full = total > 0 and free < reserve  # some network file systems report no size
         advice = "Clips and pictures stop until there is room. Set or lower --keep-size."
@@ -142,20 +149,20 @@ class LiveStore(Store):
 class _Clips:
     """A clip that runs out of room ends there, and one that fails costs nothing else."""
 
-    def __init__(self, recorder: Any, store: LiveStore) -> None:
+    def __init__(self, recorder: Clips, store: LiveStore) -> None:
         self._recorder, self._store = recorder, store
         self._writing = False
         self._clip: Path | None = None
 
-    def add(self, *arguments: Any) -> None:
+    def add(self, result: Result, earliest: float, hurry: bool = False) -> None:
         if self._writing and not self._store.has_room():
             self._end()
-        self._attempt(self._recorder.add, *arguments)
+        self._attempt(self._recorder.add, result, earliest, hurry)
 
-    def start(self, *arguments: Any) -> None:
+    def start(self, path: Path, event_start: float) -> None:
         self._writing = self._store.has_room()
         if self._writing:
-            self._attempt(self._recorder.start, *arguments)
+            self._attempt(self._recorder.start, path, event_start)
 
     def finish(self) -> Path | None:
         self._end()
@@ -180,10 +187,9 @@ class _Clips:
 class _Pictures:
     """A sink of ``--write``. Masks go on when there is room again; a video cannot."""
 
-    def __init__(self, sink: Sink, store: LiveStore) -> None:
+    def __init__(self, sink: Sink, store: LiveStore, what: str) -> None:
         self._sink: Sink | None = sink
-        self._store = store
-        self._what = "video" if isinstance(sink, VideoSink) else "masks"
+        self._store, self._what = store, what
 
     def write(self, result: Result) -> None:
         if self._sink is not None and self._store.has_room():

@@ -6,12 +6,13 @@ import json
 import logging
 import os
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from prost.errors import OutputError
+from prost.events.lines import LineFile
 from prost.live.edited import last_lines, make_continuable, read_header
 from prost.safe_files import atomic_write, csv_line, writing
 
@@ -20,12 +21,12 @@ MAX_HELD_BYTES = 4 * 2**20
 _logger = logging.getLogger("prost")
 
 
-class GrowingFile:
-    """JSON Lines, or with ``columns`` CSV, added to what is there. It never ends in half a line.
+class GrowingFile(LineFile):
+    """JSON Lines, or with ``columns`` CSV, added to what is there, and readable meanwhile.
 
     What the disk does not take waits in memory for ``flush``. ``report`` gets the outcome of each
     attempt. The file is opened anew each time, so it may be edited, moved or deleted meanwhile.
-    ``warn`` hears if it had to be moved aside. Lines wait unless ``may_write()``.
+    ``warn`` is called if it had to be moved aside. Lines wait unless ``may_write()``.
     """
 
     def __init__(
@@ -46,12 +47,6 @@ class GrowingFile:
         self._warnings: list[str] = []
         self.flush(even_if_empty=True)
 
-    def write_json(self, record: Mapping[str, Any]) -> None:
-        self._add(json.dumps(record) + "\n")
-
-    def write_rows(self, *rows: Iterable[object]) -> None:
-        self._add("".join(map(csv_line, rows)))
-
     def write_named(self, record: Mapping[str, Any]) -> None:
         self.write_rows([record.get(column) for column in self._given])
 
@@ -64,7 +59,7 @@ class GrowingFile:
             try:
                 with writing(self.path):
                     self._follow_edits()
-                    self._append()
+                    self._write_held()
             except OutputError as error:
                 failure = OutputError(str(error))  # without the traceback and all that it holds
             warnings, self._warnings = self._warnings, []
@@ -81,13 +76,13 @@ class GrowingFile:
         """It can still be written to, as when a camera is armed again."""
         self.flush()
 
-    def _add(self, text: str) -> None:
+    def _add(self, lines: bytes) -> None:
         with self._lock:
             failing = bool(self._held)
             if len(self._held) < MAX_HELD_BYTES:
-                self._held += text.encode("utf-8", "backslashreplace")
+                self._held += lines
             else:
-                self._refused += text.count("\n")
+                self._refused += lines.count(b"\n")
         if not failing:
             self.flush()
 
@@ -100,22 +95,16 @@ class GrowingFile:
                 elif self._given:
                     self._columns = _widen(self.path, self._given)
 
-    def _append(self) -> None:
+    def _write_held(self) -> None:
         with self.path.open("ab", buffering=0) as file:
             size = file.tell()
             header = csv_line(self._columns).encode() if self._columns and not size else b""
-            data, written = header + self._in_files_order(self._held), 0
+            data = header + self._in_files_order(self._held)
             try:
-                while written < len(data):
-                    written += file.write(data[written:])
-            except OSError:
-                written = data.rfind(b"\n", 0, written) + 1
-                with suppress(OSError):
-                    file.truncate(size + written)
-                raise
+                self._append(file, data)
             finally:
-                lines = data.count(b"\n", len(header), written)
-                self._held = self._held.split(b"\n", lines)[-1]
+                written = data.count(b"\n", len(header), file.tell() - size)
+                self._held = self._held.split(b"\n", written)[-1]
                 self._as_left = _stamp(os.fstat(file.fileno()))
 
     def _in_files_order(self, lines: bytearray) -> bytes:

@@ -17,7 +17,7 @@ from prost.live.gallery import Gallery
 from prost.live.review import Review
 from prost.preview.camera import Caller, Unavailable
 from prost.preview.guard import STATIC_FILES, read_file, static_file
-from prost.preview.pictures import VIEWS
+from prost.preview.pictures import PANELS
 from prost.threads import give_way
 
 _MEDIA = {".jpg": "image/jpeg", ".mp4": "video/mp4", ".mkv": "video/x-matroska"}
@@ -46,7 +46,7 @@ class Handlers:
             web.get(f"{prefix}/", page("page.html")),
             *static_routes(prefix),
             web.get(f"{prefix}/status", self._status),
-            web.get(f"{prefix}/{{view:{'|'.join(VIEWS)}}}.{{format:jpg|png}}", self._picture),
+            web.get(f"{prefix}/{{panel:{'|'.join(PANELS)}}}.{{format:jpg|png}}", self._picture),
             web.get(f"{event}/picture", self._event_picture),
             web.get(f"{event}/clip", self._event_clip),
             web.get(f"{prefix}/{{kind:{'|'.join(FILES)}}}.json", self._region_file),
@@ -61,7 +61,7 @@ class Handlers:
 
     async def _picture(self, request: web.Request) -> web.Response:
         kind = "png" if request.match_info["format"] == "png" else "jpeg"
-        data = await self._call(request, "picture", request.match_info["view"], kind)
+        data = await self._call(request, "picture", request.match_info["panel"], kind)
         return web.Response(body=data, content_type=f"image/{kind}")
 
     async def _event_picture(self, request: web.Request) -> web.StreamResponse:

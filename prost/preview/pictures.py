@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from prost.live.session import Session
 
 # Seconds for which each picture is reused, which bounds the cost of any number of viewers.
-VIEWS = {"input": 1 / 15, "overlay": 1 / 15, "mask": 1 / 15, "background": 0.5}
+PANELS = {"input": 1 / 15, "overlay": 1 / 15, "mask": 1 / 15, "background": 0.5}
 LONGEST_SIDE = 800
 _UNCONFIRMED_COLOUR = (200, 200, 200)
 _REGION_COLOUR = (255, 200, 80)
@@ -28,25 +28,25 @@ class Pictures:
         self._display = Display()
         self._cache: dict[str, tuple[float, bytes]] = {}
 
-    def jpeg(self, view: str) -> bytes:
-        expires, data = self._cache.get(view, (0.0, b""))
+    def jpeg(self, panel: str) -> bytes:
+        expires, data = self._cache.get(panel, (0.0, b""))
         if (now := monotonic()) >= expires:
             result = self._latest()
             shrink = min(1, LONGEST_SIDE / max(result.mask.shape))
-            picture = self._as_shown(self._draw(view, result, shrink))
+            picture = self._as_shown(self._draw(panel, result, shrink))
             data = cv2.imencode(".jpg", picture, (cv2.IMWRITE_JPEG_QUALITY, 80))[1].tobytes()
-            self._cache[view] = now + VIEWS[view], data
+            self._cache[panel] = now + PANELS[panel], data
         return data
 
-    def png(self, view: str) -> bytes:
+    def png(self, panel: str) -> bytes:
         """At the frame's size."""
-        return cv2.imencode(".png", self._draw(view, self._latest(), 1))[1].tobytes()
+        return cv2.imencode(".png", self._draw(panel, self._latest(), 1))[1].tobytes()
 
     def snapshot(self) -> bytes:
-        """All four views of one frame, two by two, as PNG."""
+        """All four panels of one frame, two by two, as PNG."""
         result = self._latest()
-        views = [self._draw(view, result, 1) for view in VIEWS]
-        sheet = self._as_shown(np.vstack([np.hstack(views[:2]), np.hstack(views[2:])]))
+        panels = [self._draw(panel, result, 1) for panel in PANELS]
+        sheet = self._as_shown(np.vstack([np.hstack(panels[:2]), np.hstack(panels[2:])]))
         return cv2.imencode(".png", sheet)[1].tobytes()
 
     def _as_shown(self, picture: np.ndarray) -> np.ndarray:
@@ -59,17 +59,17 @@ class Pictures:
         assert self._session.latest is not None
         return self._session.latest
 
-    def _draw(self, view: str, result: Result, shrink: float) -> np.ndarray:
+    def _draw(self, panel: str, result: Result, shrink: float) -> np.ndarray:
         height, width = (max(1, round(side * shrink)) for side in result.mask.shape)
 
         def coarse(image: np.ndarray) -> np.ndarray:
             return cv2.resize(image, (width, height), interpolation=cv2.INTER_NEAREST)
 
-        if view == "mask":
+        if panel == "mask":
             return cv2.cvtColor(coarse(result.mask), cv2.COLOR_GRAY2BGR)
-        image = self._session.model.getBackgroundImage() if view == "background" else result.frame
+        image = self._session.model.getBackgroundImage() if panel == "background" else result.frame
         picture = self._display(cv2.resize(image, (width, height)))
-        if view != "overlay":
+        if panel != "overlay":
             return picture
         mask = coarse(result.mask)
         boxes = [(each.track, each.box) for each in result.objects]
@@ -78,7 +78,7 @@ class Pictures:
         for track, box in shrunk:
             if track is None:
                 cv2.rectangle(picture, box, _UNCONFIRMED_COLOUR)
-        if (roi := self._session.regions.mask(result.mask.shape)) is not None:
+        if (roi := self._session.drawing.regions.mask(result.mask.shape)) is not None:
             outlines, _ = cv2.findContours(coarse(roi), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
             cv2.drawContours(picture, outlines, -1, _REGION_COLOUR)
         return picture

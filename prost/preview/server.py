@@ -46,7 +46,7 @@ class Preview:
     def start(self, session: "Session") -> None:
         """Serve one camera."""
         caller, plan = LocalCaller(session, self._worker), session.plan
-        routes = Handlers(lambda request: (caller, session.gallery)).routes()
+        routes = Handlers(lambda request: (caller, session.events.gallery)).routes()
         if plan.folder is not None:
             routes += ReviewHandlers({plan.camera: plan.folder}, site=False).routes()
         self.serve(routes)

@@ -11,17 +11,19 @@ from pathlib import Path
 from typing import Any
 
 from prost import __version__, runners
-from prost.errors import OutputError, ProstError
+from prost.errors import InputError, OutputError, ProstError
+from prost.events.event_files import event_columns
 from prost.events.label_files import EVENT_LABEL_COLUMNS, LabelFields
-from prost.events.lines import LineFile
+from prost.events.lines import AtomicLineFile
 from prost.events.options import Recording
 from prost.events.page import PAGE, Footage, read_events, write_page
-from prost.events.recorder import event_columns
 from prost.events.store import Store
 from prost.folder_lock import FolderLock
+from prost.labels.pretrained import detector_for, load_detector
 from prost.output_folder import check_folder, claim_folder, is_claimed_with, permit
 from prost.recordings.folders import choose_folders, subfolders
-from prost.recordings.job import Job, Observer, read_summary
+from prost.recordings.job import Job, Reporter
+from prost.recordings.summary import read_summary
 from prost.run_files import FILES
 from prost.safe_files import PARTIAL_SUFFIX
 from prost.threads import limit_threads, thread_limit
@@ -31,7 +33,7 @@ INDEX_FILES = ("events.csv", "events.jsonl", PAGE)
 _INDEX_NAMES = (*INDEX_FILES, *(name + PARTIAL_SUFFIX for name in INDEX_FILES))
 _LINKS = ("clip", "picture", "crop")
 _PERMITS = ".prost-run-"
-_PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
+_PERMIT_SECONDS = 0.2  # between checks of the permit, which may be on a network disk
 _LOCK_SECONDS = 10.0  # for the task of a run that was killed to notice, and to end
 
 
@@ -60,22 +62,22 @@ class Task:
         if thread_limit() != self.threads:
             limit_threads(self.threads)
         outcome = Outcome()
-        observer = Observer(warn=outcome.warnings.append)
+        reporter = Reporter(warn=outcome.warnings.append)
 
-        def watch() -> None:
-            while not observer.stop.wait(_PERMIT_SECONDS):
+        def stop_without_permit() -> None:
+            while not reporter.stop.wait(_PERMIT_SECONDS):
                 if not os.path.exists(self.permit):  # noqa: PTH110, which never raises
-                    observer.stop.set()
+                    reporter.stop.set()
 
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=stop_without_permit, daemon=True).start()
         is_output = self.folder == self.permit.parent  # which the command itself has locked
         try:
             with nullcontext() if is_output else FolderLock(self.folder, _LOCK_SECONDS):
-                outcome.summary = self.job.run([self.path], self.folder, observer)
+                outcome.summary = self.job.run([self.path], self.folder, reporter)
         except ProstError as error:
             outcome.error = str(error)
         finally:
-            observer.stop.set()
+            reporter.stop.set()
         return outcome
 
 
@@ -92,7 +94,7 @@ class Batch:
         warn: Callable[[str], object],
     ) -> None:
         self.paths, self.output = paths, output
-        # An earlier index must follow the folders, also if this batch looks for no events.
+        # An earlier index is brought up to date, even if this batch writes no events.
         self.has_index = nested and (
             job.scene.recording.events or is_claimed_with(output, INDEX_FILES)
         )
@@ -119,9 +121,28 @@ class Batch:
             return None
         return str(outcome.summary["status"]) if outcome.summary else "failed"
 
-    def job_for(self, position: int) -> Job:
+    def _job_for(self, position: int) -> Job:
         inside = self._inputs_within.get(self.folders[position].resolve(), [])
         return dataclasses.replace(self.job, protected=inside)
+
+    def check_options(self) -> None:
+        """Raise once what each worker on this machine would, and download the detector once."""
+        self.job.make_subtractor()
+        if labelling := self.job.scene.recording.labelling:
+            detector_for(labelling)
+            load_detector.cache_clear()
+
+    def run_here(self, reporter: Reporter) -> Generator[tuple[int, Outcome], None, None]:
+        """Each position with its outcome, in order, until ``reporter`` is stopped."""
+        for position, (path, folder) in enumerate(zip(self.paths, self.folders, strict=True)):
+            if reporter.stop.is_set():
+                return
+            try:
+                with FolderLock(folder):
+                    outcome = Outcome(self._job_for(position).run([path], folder, reporter))
+            except (InputError, OutputError) as error:
+                outcome = Outcome(error=str(error))
+            yield position, outcome
 
     def run_elsewhere(
         self, *, jobs: int, threads: int, scheduler: str | None
@@ -135,7 +156,7 @@ class Batch:
             tasks = {}
             # Longest first, so that no worker is left with a long video at the end.
             for position in sorted(range(len(self.paths)), key=self._size, reverse=True):
-                job, folder = self.job_for(position), self.folders[position]
+                job, folder = self._job_for(position), self.folders[position]
                 try:
                     check_folder(folder, FILES, overwrite=job.may_overwrite(folder))
                 except OutputError as error:
@@ -177,7 +198,7 @@ class Batch:
         ]
         clips = self.job.scene.recording.clips or any("clip" in row for row in rows)
         recording = Recording(events=True, clips=clips)
-        columns = [*event_columns(recording, dated=False, located=True), "folder"]
+        columns = [*event_columns(recording, live=False, located=True), "folder"]
         if any(footage.recorded for footage, _ in listed):
             columns += SPAN_COLUMNS
         if self.job.scene.has_places or any("zones" in row for row in rows):
@@ -187,8 +208,8 @@ class Batch:
             c for c in (*EVENT_LABEL_COLUMNS, "crop") if c in own or any(c in row for row in rows)
         ]
         with (
-            closing(LineFile(self.output / "events.csv", follow=False)) as table,
-            closing(LineFile(self.output / "events.jsonl", follow=False)) as records,
+            closing(AtomicLineFile(self.output / "events.csv")) as table,
+            closing(AtomicLineFile(self.output / "events.jsonl")) as records,
         ):
             table.write_rows(columns, *([row.get(key) for key in columns] for row in rows))
             for row in rows:

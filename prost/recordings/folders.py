@@ -1,13 +1,13 @@
 """A folder for each recording of a batch, among those that earlier batches have left."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from prost.recordings.origin import Origin, stamp_of
-from prost.run_files import folder_names
 from prost.safe_files import writing
+from prost.video.inputs import CDNET_FRAMES
 
 
 def subfolders(output: Path) -> list[Path]:
@@ -56,3 +56,33 @@ def choose_folders(
         output / own.get(path, name)
         for path, name in zip(paths, folder_names(paths, taken), strict=True)
     ]
+
+
+def folder_names(inputs: Sequence[Path], reserved: Collection[str] = ()) -> list[str]:
+    """A different name for each input: the shortest of its possible names that no other shares."""
+    options = [_possible_names(Path(os.path.abspath(path))) for path in inputs]  # noqa: PTH100
+    # Many file systems ignore case.
+    users = Counter(name for names in options for name in set(map(str.casefold, names)))
+    taken = set(map(str.casefold, reserved))
+    chosen = []
+    for names in options:
+        free = (name for name in names if name.casefold() not in taken)
+        name = next((name for name in free if users[name.casefold()] == 1), None)
+        number = 0
+        while name is None:
+            numbered = f"{names[0]}-{(number := number + 1)}"
+            name = (
+                None if numbered.casefold() in users or numbered.casefold() in taken else numbered
+            )
+        taken.add(name.casefold())
+        chosen.append(name)
+    return chosen
+
+
+def _possible_names(path: Path) -> list[str]:
+    if path.name == CDNET_FRAMES:
+        path = path.parent
+    stem, suffix = (path.name, "") if os.path.isdir(path) else (path.stem, path.suffix)  # noqa: PTH112
+    stem = stem.strip(". ") or "input"
+    names = [stem, f"{path.parent.name}-{stem}"]
+    return names + [f"{name}-{suffix[1:]}" for name in names if suffix]

@@ -168,7 +168,7 @@ class CameraProcess:
         self._arming.choose(armed, "from the page")
 
     async def call(self, name: str, *arguments: Any) -> Any:
-        """Call a method of the camera's ``CameraView``."""
+        """Call a method of the camera's ``CameraControls``."""
         try:
             if (run := self._run) is None or not run.has_session or run.silent > 3:
                 raise EOFError

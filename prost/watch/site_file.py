@@ -11,7 +11,7 @@ from urllib.parse import quote
 import yaml
 
 from prost.errors import SettingsError
-from prost.safe_files import unicode_encoding
+from prost.safe_files import decoded
 from prost.settings import nearest
 
 MAX_BYTES = 2**20
@@ -90,7 +90,7 @@ class _Reader:
             raise SettingsError(f"{site.path}: cannot read it: {error.strerror}.") from None
         if len(content) > MAX_BYTES or content.startswith(b"{\\rtf"):
             raise SettingsError(f"{site.path}: not a file of cameras. Save it as plain YAML.")
-        text = _tidied(_decoded(content), self._options)
+        text = _tidied(decoded(content), self._options)
         try:
             found = [
                 each for each in yaml.compose_all(text, yaml.BaseLoader) if not _is_empty(each)
@@ -227,15 +227,6 @@ class _Reader:
             value = re.sub("%(?![0-9A-Fa-f]{2})", "%25", value)
             return quote(value, safe="%:", errors="surrogateescape")
         return value
-
-
-def _decoded(content: bytes) -> str:
-    if encoding := unicode_encoding(content):
-        return content.decode(encoding, "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
 
 
 def _tidied(text: str, options: Collection[str]) -> str:

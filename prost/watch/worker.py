@@ -16,7 +16,7 @@ from prost.threads import give_way, limit_threads
 if TYPE_CHECKING:
     from prost.live.options import LiveOptions
     from prost.live.session import Session
-    from prost.preview.camera import CameraView
+    from prost.preview.camera import CameraControls
 
 HEARTBEAT_SECONDS = 0.5
 ENDING_SECONDS = 30.0  # to finish files and messages
@@ -65,7 +65,7 @@ class _Worker(logging.Handler):
     def run(self, options: "LiveOptions") -> dict[str, Any] | None:
         """Returns the summary, or None if it was stopped before the first frame."""
         from prost.live.assembly import Assembly
-        from prost.preview.camera import CameraView
+        from prost.preview.camera import CameraControls
         from prost.watch.waiting import wait_for_source
 
         with Assembly(options, self.stop) as assembly:
@@ -74,8 +74,8 @@ class _Worker(logging.Handler):
             if (source := wait_for_source(assembly, self._is_down)) is None:
                 return None
             session = assembly.session(source)
-            view = CameraView(session)
-            threading.Thread(target=self._answer, args=(view,), daemon=True).start()
+            controls = CameraControls(session)
+            threading.Thread(target=self._answer, args=(controls,), daemon=True).start()
             self._session = session
             self.report("health", self._describe())
             return assembly.run(session)
@@ -87,10 +87,12 @@ class _Worker(logging.Handler):
         """``progress`` changes for as long as the camera does not hang."""
         if (session := self._session) is None:
             return self._health
+        from prost.video.realtime import Playback
+
         status = session.status()
         names = "rate", "delay_ms", "frames", "dropped", "reconnects", "troubles", "view", "moving"
         health = {name: status[name] for name in names}
-        expects_frames = status["connected"] and not session.is_playback
+        expects_frames = status["connected"] and not isinstance(session.source, Playback)
         progress = status["frames"] if expects_frames else time.monotonic()
         return health | {"state": "live" if status["connected"] else "down", "progress": progress}
 
@@ -113,13 +115,13 @@ class _Worker(logging.Handler):
         else:
             self.stop.set()
 
-    def _answer(self, view: "CameraView") -> None:
+    def _answer(self, controls: "CameraControls") -> None:
         give_way()
         with suppress(EOFError, OSError):
             while True:
                 name, arguments = self._calls.recv()
                 try:
-                    answer = getattr(view, name)(*arguments)
+                    answer = getattr(controls, name)(*arguments)
                 except ProstError as error:
                     answer = error
                 except Exception as error:  # a picture that fails must not end the answering

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from prost import safe_files
 from prost.cli import main
 from prost.events.activity import ActivityTable
-from prost.events.lines import LineFile
+from prost.events.lines import AtomicLineFile
 
 
 def level(month):
@@ -65,7 +65,7 @@ def test_writes_the_cleaned_series_the_outliers_the_forecast_and_a_plot(source):
 @pytest.mark.parametrize("origin", [None, datetime(2024, 5, 1, 8, tzinfo=UTC)])
 def test_reads_recorded_activity_with_no_options(tmp_path, origin):
     source = tmp_path / "activity.csv"
-    file = LineFile(source, follow=False)
+    file = AtomicLineFile(source)
     table = ActivityTable(file, 1)
     table.origin = origin
     for second in [*range(50), *range(55, 200)]:

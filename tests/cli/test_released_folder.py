@@ -66,7 +66,7 @@ def released_folder(tmp_path, monkeypatch):
     (folder / ".prost-origin.json").write_text(json.dumps(origin))
     (folder / "summary.json").write_text(json.dumps(record))
     (folder / "events.jsonl").write_text(EVENT)
-    monkeypatch.setattr("prost.recordings.job.__version__", "0.1.0")
+    monkeypatch.setattr("prost.recordings.resuming.__version__", "0.1.0")
 
 
 def test_finished_results_are_kept_also_after_a_move():

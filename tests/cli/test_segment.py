@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from prost.cli import main
-from prost.run_files import folder_names
+from prost.recordings.folders import folder_names
 from prost.subtractor import BackgroundSubtractor
 from prost.video import read_image
 from tests.video.clips import moving_square, play, write_video

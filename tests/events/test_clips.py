@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 
 from prost.events.options import Recording
-from prost.events.recorder import Live, SceneRecorder
+from prost.events.recorder import SceneRecorder
 from prost.events.stage import TrackingStage
 from prost.events.store import Store
+from prost.live.recorder import Live, LiveRecorder
+from prost.live.store import LiveStore
 from prost.video import open_source
 from prost.video.frames import Result
 from prost.video.joined import Joined
@@ -149,13 +151,13 @@ def test_what_cannot_be_copied_is_encoded(tmp_path, caplog):
 def live_run(store, recording, **hooks):
     stage = TrackingStage(recording)
     live = Live(clock=lambda time: datetime.now(UTC), newest=lambda: stage.last_index, **hooks)
-    return stage, SceneRecorder(store, RATE, recording, live=live)
+    return stage, LiveRecorder(store, RATE, recording, live)
 
 
 def test_a_live_clip_that_falls_behind_loses_pictures_and_no_sound(tmp_path):
     path = write_flashes(tmp_path / "a.mp4", (3.2, 5.8))
     recording = Recording(events=True, clips=True, any_motion=True, lead_in=1)
-    stage, recorder = live_run(Store(tmp_path, follow=True), recording)
+    stage, recorder = live_run(LiveStore(tmp_path, print), recording)
     with open_source(path, reading=Reading(packets=True)) as source:
         frames = list(source)
     for first in range(0, len(frames), 10):  # a second's frames wait each time
@@ -184,6 +186,6 @@ def test_a_lost_source_ends_the_event_after_the_frames_that_wait():
     stage.interrupt(2.1)
     recorder.interrupt()
     writer.join()
-    recorder.write(stage.update(Result(20, 2, 1 / RATE, mask, mask)))  # it was still in the model
+    recorder.write(stage.update(Result(20, 2.0, 1 / RATE, mask, mask)))  # it was still in the model
     recorder.close()
     assert told == ["motion_start", "motion_end"]

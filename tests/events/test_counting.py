@@ -11,10 +11,11 @@ import prost
 from prost.events.options import Recording
 from prost.events.overlay import LINE, ZONE, Overlay
 from prost.events.places import Places
-from prost.events.recorder import Live, SceneRecorder
+from prost.events.recorder import SceneRecorder
 from prost.events.scale import Scale
 from prost.events.stage import TrackingStage
 from prost.events.store import Store
+from prost.live.recorder import Live, LiveRecorder
 from tests.events.test_tracks import crossing, figure, film, rows
 
 GATE, MIDDLE = "gate=120,0 120,160", "middle=80,0 160,0 160,160 80,160"
@@ -127,15 +128,15 @@ def test_a_live_run_tells_at_once_and_takes_new_zones(tmp_path):
     def tell(kind, record):
         told.append((kind, record))
 
-    live = Live(clock=lambda time: start + timedelta(seconds=time), notify=tell, counted=tell)
+    live = Live(clock=lambda time: start + timedelta(seconds=time), notify=tell)
     recording, places = Recording(events=True), Places.read([MIDDLE], [GATE])
     stage = TrackingStage(recording)
-    with closing(SceneRecorder(Store(tmp_path), 15, recording, live=live)) as recorder:
+    with closing(LiveRecorder(Store(tmp_path), 15, recording, live)) as recorder:
         for result in stage.at_once(film(along([0, 3, 9], [10, 145, 145]), seconds=4)):
             recorder.write(result)
             if result.index in (10, 40):  # the second time changes nothing
                 stage.set_layout(places.fit(result.mask.shape))
-        assert [row["zone"] for row in recorder.ongoing_visits()] == ["middle"]
+        assert [row["zone"] for row in recorder.ongoing()["ongoing_visits"]] == ["middle"]
     kinds = ["motion_start", "zone_entered", "line_crossed", "motion_end", "zone_left"]
     assert [kind for kind, _ in told] == kinds
     assert (told[1][1]["zone"], told[1][1]["event"], told[3][1]["zones"]) == ("middle", 1, "middle")

@@ -10,8 +10,10 @@ import pytest
 from prost.errors import OutputError
 from prost.events import motion
 from prost.events.options import SCENE_FILES, Area, Recording
-from prost.events.recorder import Live, SceneRecorder
+from prost.events.recorder import SceneRecorder
 from prost.events.store import Store
+from prost.live.recorder import Live, LiveRecorder
+from prost.live.store import LiveStore
 from prost.output_folder import claim_folder, results_in
 from prost.video.frames import Result
 from tests.events.recording import record_all, tracked
@@ -22,7 +24,7 @@ STRICT = {"small_things": False, "brief_events": False}  # --min-size and --min-
 
 def results(script, times=None):
     """A frame a letter, ten a second: . empty, o object, ' speck, # all set, ! scene change."""
-    times = times or [index / 10 for index in range(len(script) + 1)]
+    times = list(map(float, times or (index / 10 for index in range(len(script) + 1))))
     for index, letter in enumerate(script):
         mask = np.zeros((60, 80), np.uint8)
         if letter in "o!":
@@ -128,8 +130,8 @@ def test_a_long_frame_fills_its_intervals(tmp_path):
 
 def test_live_records_appear_at_once_with_dates(tmp_path):
     noon, heard = datetime(2030, 1, 1, 12, tzinfo=UTC), []
-    recorder = SceneRecorder(
-        Store(tmp_path, follow=True),
+    recorder = LiveRecorder(
+        LiveStore(tmp_path, print),
         10,
         recording := Recording(**EVERYTHING),
         live=Live(

@@ -12,12 +12,14 @@ import prost
 from prost.errors import SettingsError
 from prost.events.options import Recording
 from prost.events.places import Places
-from prost.events.recorder import Live, SceneRecorder
+from prost.events.recorder import SceneRecorder
 from prost.events.stage import TrackingStage
 from prost.events.store import Store
 from prost.labels.crops import Crop
 from prost.labels.options import Labelling
 from prost.labels.queues import Answer, AtOnce
+from prost.live.recorder import Live, LiveRecorder
+from prost.live.store import LiveStore
 from tests.events.test_tracks import crossing, film, rows
 from tests.labels.detectors import CAT, PERSON, by_colour
 
@@ -162,7 +164,7 @@ class Camera:
         self.folder, self.told, self.time = folder, [], 0
         self.stage = TrackingStage(recording, asker=asker)
         live = Live(clock=lambda time: datetime.now(UTC), notify=self.notify)
-        self.recorder = SceneRecorder(Store(folder, follow=True), 15, recording, live=live)
+        self.recorder = LiveRecorder(LiveStore(folder, print), 15, recording, live)
 
     def notify(self, kind, record):
         for key in ("picture", "crop") if kind.startswith("motion") else ():

@@ -105,7 +105,7 @@ def test_regions_are_drawn_moved_and_removed_and_an_event_plays(serve, browser, 
     page.drag((0.65, 0.8), (0.8, 0.9), (0.9, 0.95))  # the middle of an edge
     saved("roi", [[0.4, 0.75], [0.9, 0.65], [0.9, 0.95], [0.4, 0.95]])
     files = [str(tmp_path / "roi.json")], [str(tmp_path / "exclude.json")]
-    assert np.array_equal(Roi(*files).mask((120, 160)), session.regions.mask((120, 160)))
+    assert np.array_equal(Roi(*files).mask((120, 160)), session.drawing.regions.mask((120, 160)))
 
     page = Page(browser, url, phone)
     wait_for(lambda: page.count("polygon") == 2)
@@ -128,7 +128,7 @@ def test_bad_regions_change_nothing(serve):
     for body in '{"roi": [[[NaN, 0], [1, 1], [0, 1]]]}', '{"other": []}', "[]":
         assert fetch(url, "/regions", body, JSON)[0] == 400
     assert json.loads(fetch(url, "/roi.json")[1]) == {"polygons": [TRIANGLE]}
-    assert session.regions.version == 1
+    assert session.drawing.regions.version == 1
 
 
 def test_given_polygons_come_back_as_they_were(tmp_path):

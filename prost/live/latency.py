@@ -10,7 +10,7 @@ _LONGEST_MS = 10_000
 _RECENT_SECONDS = 2.0
 
 
-class Figures:
+class Latency:
     def __init__(self) -> None:
         self._counts = np.zeros(_LONGEST_MS + 1, np.int64)  # frames by their delay, rounded up
         self._recent: deque[tuple[float, float]] = deque(maxlen=240)
