@@ -50,4 +50,4 @@ class _WrongUsage(click.ClickException):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="prost")
 def main() -> None:
-    """Find the moving things in video."""
+    """Find the moving objects in video."""

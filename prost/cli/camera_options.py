@@ -108,6 +108,7 @@ def camera_options(command: Command) -> Command:
 
     @functools.wraps(grouped)
     def with_implied(**arguments: Any) -> None:
+        arguments["record_from"] = arguments["record_from"] or None
         if arguments["record_from"] is not None:
             arguments["clips"] = arguments["copy"] = True
         grouped(**arguments)

@@ -22,7 +22,7 @@ _MAX_RANK = 100
 _MAX_SOURCES = 20  # each has a video encoder of its own
 
 
-@click.command()
+@click.command(short_help="Split a whole recording into background and foreground.")
 @click.argument("path", metavar="INPUT", type=click.Path(path_type=Path, readable=False))
 @output_option()
 @click.option(

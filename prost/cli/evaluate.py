@@ -73,8 +73,8 @@ def evaluate(
     """Segment labelled video, and score the masks as changedetection.net does.
 
     DATASET is a whole data set, one category or one video. DIR gets results/ with the masks,
-    scores.json, scores.csv and report.html. Without --look-ahead, each mask uses only the frames
-    up to its own. Here each video has one thread, unless --threads gives it more.
+    scores.json, scores.csv and report.html. Each mask uses only the frames up to its own, unless
+    --look-ahead is given. Here each video has one thread, unless --threads gives it more.
     """
     from prost.evaluation.evaluation import CSV, JSON, REPORT, RESULTS, Evaluation
     from prost.evaluation.layout import absolute, find_videos, select

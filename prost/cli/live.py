@@ -10,6 +10,7 @@ from prost.cli.camera_options import camera_options
 from prost.cli.help import GroupedCommand, without_secrets
 from prost.cli.page_options import PAGE_FLAGS, PageOptions, page_options
 from prost.cli.terminal import say, stop_on_signal
+from prost.events.totals import describe_counts
 from prost.live.options import LiveOptions
 
 _GROUPS = {
@@ -71,8 +72,8 @@ def live(options: LiveOptions, page: PageOptions) -> None:
             page.announce(preview.url)
         summary = assembly.run(session)
     say(describe_run(summary) + (f" Results are in {folder}." if folder else ""))
-    if ignored := summary["ignored"]["message"]:
-        say(ignored)
+    for line in describe_findings(summary):
+        say(line)
     if summary["status"] == "damaged":
         raise click.ClickException("The input is damaged; the warnings above say where.")
 
@@ -83,3 +84,8 @@ def describe_run(summary: dict[str, Any]) -> str:
         f"dropped: {summary['dropped']}, reconnections: {summary['reconnects']}, "
         f"events: {summary['events']}."
     )
+
+
+def describe_findings(summary: dict[str, Any]) -> list[str]:
+    """The counts and labels, and what was set aside."""
+    return [*describe_counts(summary), *filter(None, [summary["ignored"]["message"]])]

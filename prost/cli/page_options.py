@@ -39,7 +39,7 @@ class PageOptions:
         say(f"Preview: {url}")
         # Only for a person at a screen: without one, a text browser would take over the terminal.
         screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-        if screen and sys.stdout.isatty() and not self.no_browser:
+        if screen and sys.stdout and sys.stdout.isatty() and not self.no_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 

@@ -96,7 +96,7 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             multiple=True,
             metavar="REGION",
             help="Look only here: a mask image (white inside), a JSON file of polygons, or points "
-            'such as "10,10 200,10 100,150". Repeatable.',
+            'such as "10,10 200,10 100,150", in pixels or in fractions of the frame. Repeatable.',
         ),
         click.option(
             "--exclude",
@@ -116,7 +116,8 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             "lines",
             multiple=True,
             metavar="NAME=POINTS",
-            help='Count crossings of this line, such as gate="0,150 320,150". Repeatable.',
+            help='Count crossings of this line, such as gate="0,150 320,150", or in fractions of '
+            'the frame gate="0,0.6 1,0.6". Repeatable.',
         ),
         click.option(
             "--zones",
@@ -150,7 +151,11 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
         click.option("--boxes", is_flag=True, help="Write the objects of each frame."),
         click.option("--tracks", is_flag=True, help="Write each object's times, path and size."),
         click.option("--mot", is_flag=True, help="Write tracks in MOTChallenge's text format."),
-        click.option("--events", is_flag=True, help="Write motion events with their times."),
+        click.option(
+            "--events",
+            is_flag=True,
+            help="Write motion events with their times. A camera with -o always does.",
+        ),
         click.option("--clips", is_flag=True, help="Write events, and a video of each."),
         click.option(
             "--copy", is_flag=True, help="Cut clips at key frames, without encoding them again."
@@ -176,7 +181,7 @@ def scene_options(*, activity_interval: float) -> Callable[[Command], Command]:
             default=f"{Recording.max_still:g}",
             show_default=True,
             metavar="SECONDS",
-            help="End an event once nothing has stirred for this long; or never.",
+            help="End an event once nothing has moved for this long; or never.",
         ),
         _seconds("--lead-in", Recording.lead_in, 0, 60, "Start of a clip before its event."),
         _seconds("--activity-interval", activity_interval, 0.01, 86400, "Time between rows."),

@@ -75,7 +75,7 @@ def read_site(path: Path, folder: Path) -> Site:
         only = Camera("", size.line, {"source": Setting([], 0, True), "keep-size": size})
         keep_size = _options(file, only, folder).unattended.keep_size
     _refuse_sharing(file, cameras)
-    return Site(_with_own_topics(cameras), keep_size, file.secret_variables, file)
+    return Site(_with_own_topics(cameras), keep_size, set(file.secrets), file)
 
 
 def _options(file: SiteFile, camera: Camera, folder: Path) -> LiveOptions:
@@ -99,11 +99,11 @@ def _options(file: SiteFile, camera: Camera, folder: Path) -> LiveOptions:
             words += [f"--{name}"] * is_set
         else:
             words += [f"--{name}={text}" for text in texts]
+    if "record-from" not in camera.settings:  # PROST_RECORD_FROM is for one camera, not for all
+        words.append("--record-from=")
     with _blaming(file, camera), _parser.make_context("live", [*words, "--", source]) as context:
         _parser.invoke(context)
     options: LiveOptions = context.obj
-    if "record-from" not in camera.settings:  # no two cameras have the same second stream
-        options = replace(options, reading=replace(options.reading, record_from=None))
     return options
 
 
@@ -146,7 +146,7 @@ def _check_source(text: str) -> None:
 
 @contextmanager
 def _blaming(file: SiteFile, camera: Camera, *suspects: str, line: int = 0) -> Iterator[None]:
-    """Give an error its line: that of the option which it names, or else of a suspect."""
+    """Give an error its line: that of the option which it names, or else of a ``suspect``."""
     try:
         yield
     except (ProstError, click.UsageError) as error:
@@ -156,8 +156,7 @@ def _blaming(file: SiteFile, camera: Camera, *suspects: str, line: int = 0) -> I
             quoted = [value for value in setting.values[1:] if value.text in message]
             line = next((value.line for value in quoted + setting.values), setting.line)
         given = [value.text for each in camera.settings.values() for value in each.values]
-        secrets = [os.environ[name] for name in file.secret_variables]
-        message = without_secrets(message, given, secrets)
+        message = without_secrets(message, given, file.secrets.values())
         raise file.mistake(line or camera.line, message) from None
 
 

@@ -9,7 +9,7 @@ import click
 
 from prost.cli.camera_options import duration_option
 from prost.cli.help import GroupedCommand
-from prost.cli.live import describe_run
+from prost.cli.live import describe_findings, describe_run
 from prost.cli.options import output_option
 from prost.cli.page_options import PAGE_FLAGS, PageOptions, page_options
 from prost.cli.terminal import say, stop_on_signal
@@ -71,8 +71,8 @@ def _report(cameras: Sequence["CameraProcess"], folder: Path) -> None:
         if camera.summary is not None:
             restarts = f" Restarts: {camera.restarts}." if camera.restarts else ""
             say(f"{camera.name}: {describe_run(camera.summary)}{restarts}")
-            if ignored := camera.summary["ignored"]["message"]:
-                say(f"{camera.name}: {ignored}")
+            for line in describe_findings(camera.summary):
+                say(f"{camera.name}: {line}")
         elif not camera.has_run:
             say(f"Warning: {camera.name} gave no frame.", err=True)
     if failures := [f"{camera.name}: {camera.error}" for camera in cameras if camera.error]:

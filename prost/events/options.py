@@ -54,11 +54,12 @@ class Recording:
     activity: bool = False
     any_motion: bool = False  # an event needs no verdict: every track is confirmed
     min_size: Area = Area(0.1, percent=True)
-    small_things: bool = True  # a confirmed track counts even below `min_size`
+    # A confirmed track counts even below `min_size`. The name is a released key of the summary.
+    small_things: bool = True
     min_length: float = 0.3
     brief_events: bool = True  # a confirmed track makes an event even below `min_length`
     max_gap: float = 1.0
-    max_still: float | None = 10.0  # for which an object that does not stir holds its event
+    max_still: float | None = 10.0  # for which an object that does not move holds its event
     lead_in: float = 2.0
     activity_interval: float = 1.0
     positions: bool = False
@@ -70,6 +71,10 @@ class Recording:
     crops: bool = False
     coco: bool = False
     coco_interval: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.individuals:  # each has a track in every frame, whatever its size
+            object.__setattr__(self, "small_things", True)
 
     def names(self) -> list[str]:
         """What is written, for a message to the user."""

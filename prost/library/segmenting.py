@@ -1,5 +1,6 @@
 """A whole video in one call."""
 
+import logging
 import math
 import os
 import warnings
@@ -103,8 +104,9 @@ def segment(
         opened.close()
         raise
 
-    def results() -> Generator[Result, None, None]:
+    def results() -> Generator[Any, None, None]:
         try:
+            yield
             ahead.start(opened.reopen)
             study = None
             if options.individuals and opened.reopen:
@@ -139,9 +141,12 @@ def segment(
                         while stage.naming and stage.naming.notices:
                             warnings.warn(stage.naming.notices.popleft()[1], stacklevel=2)
                         yield result
+                if ignored := stage.ignored()["message"]:
+                    logging.getLogger("prost").info("%s", ignored)
         finally:
             opened.close()
             for message in opened.warnings:
                 warnings.warn(message, stacklevel=2)
 
-    return results()
+    next(started := results())  # or closing it before its first result would leave the source open
+    return started

@@ -60,8 +60,11 @@ def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
     def read() -> Generator[Frame, None, None]:
         return _within(_timed(source, fps or DEFAULT_FRAME_RATE), reading)
 
-    frames, is_whole = read(), isinstance(source, Sequence | np.ndarray)
-    return Opened(frames, frames.close, (lambda: closing(read())) if is_whole else None)
+    frames = read()
+    if not isinstance(source, Sequence | np.ndarray):
+        return Opened(frames, frames.close)
+    first = next(_timed(source, 1), None)  # so that a list of anything else is refused at once
+    return Opened(frames, frames.close, lambda: closing(read()), shape=first and first.image.shape)
 
 
 def _open_stream(address: str, fps: float | None, reading: Reading) -> Opened:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -26,6 +27,8 @@ from prost.objects import Crossing, Event, Position, TrackedObject, Visit
 from prost.video.frames import Evidence, Result
 from prost.video.source import DEFAULT_FRAME_RATE
 
+_SHADOW = 127  # in the masks of MOG2, KNN and prost
+
 
 class Tracked(NamedTuple):
     """What one frame brings."""
@@ -47,7 +50,7 @@ class Tracker:
         min_size: The smallest object, in pixels, or as text such as ``"0.5%"`` of the frame.
         min_length: Least seconds of motion in an event.
         max_gap: Longest pause within an event.
-        max_still: Seconds for which an object that does not stir holds its event; None for ever.
+        max_still: Seconds for which an object that does not move holds its event; None for ever.
         zones, lines: By name, each zone's region and each line's two points; or a file of both.
         anchor: The point of an object that counts there: ``"centre"`` or ``"foot"``.
         positions: List each track's place in each frame.
@@ -82,7 +85,9 @@ class Tracker:
         options, places = tracking_options(keywords)
         asker = asking_at_once(options.labelling)
         self._stage = TrackingStage(options, places=places, asker=asker)
+        self._places = places
         self._time: float | None = None
+        self._has_warned = False
 
     @property
     def ignored(self) -> Mapping[str, int]:
@@ -102,14 +107,15 @@ class Tracker:
         """
         image = on_host(checked_image(frame))[..., :3]
         image = image[..., 0] if image.shape[2] == 1 else image
-        foreground = _plane("mask", mask, image.shape)
-        if foreground.dtype != np.uint8 or foreground.max() == 1:
-            foreground = (foreground > foreground.max() / 2) * np.uint8(255)
+        foreground = self._foreground(_plane("mask", mask, image.shape))
         if probability is not None:
             probability = _plane("probability", probability, image.shape).astype(
                 np.float32, copy=False
             )
         evidence = Evidence(foreground, self._region.mask(image.shape), probability)
+        if self._places and self._time is None:
+            for message in self._region.warnings(self._places.fit(image.shape)):
+                warnings.warn(message, stacklevel=2)
         now = self._advance(time)
         index = self._stage.last_index + 1
         result = self._stage.update(
@@ -122,6 +128,20 @@ class Tracker:
     def finish(self) -> Tracked:
         """End all tracks, as after the last frame, and with them the event and the visits."""
         return Tracked((), self._stage.finish(), *self._stage.take_rest())
+
+    def _foreground(self, mask: np.ndarray) -> np.ndarray:
+        """In uint8, where only 255 is an object."""
+        highest = mask.max()
+        if 1 < highest < 255 and highest != _SHADOW and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"The mask's highest value is {highest:g}, so none of it is foreground. "
+                "Foreground is 255, True, or 1 in a mask of 0 and 1.",
+                stacklevel=3,
+            )
+        if mask.dtype == np.uint8 and highest != 1:
+            return mask
+        return np.asarray((mask >= 255 if highest > 1 else mask > 0.5) * np.uint8(255))
 
     def _advance(self, time: float | None) -> float:
         last = self._time

@@ -74,7 +74,8 @@ class Pictures:
         mask = coarse(result.mask)
         boxes = [(each.track, each.box) for each in result.objects]
         shrunk = [(track, BoundingBox(*(round(v * shrink) for v in box))) for track, box in boxes]
-        picture = overlay(picture, mask, {track: box for track, box in shrunk if track})
+        names = {each.track: each.label for each in result.objects if each.track and each.label}
+        picture = overlay(picture, mask, {track: box for track, box in shrunk if track}, names)
         for track, box in shrunk:
             if track is None:
                 cv2.rectangle(picture, box, _UNCONFIRMED_COLOUR)

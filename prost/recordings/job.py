@@ -230,7 +230,9 @@ class Job:
         run.summary.individuals = study.record()
         for warning in () if reporter.stop.is_set() else study.warnings():
             source.warn(warning)
-        write_csv(run.folder / "swaps.csv", SWAP_COLUMNS, study.swaps())
+        dates = Dates(time_of_day=run.summary.time_of_day)
+        rows = ((*row, *dates.span(row[2], row[3]).values()) for row in study.swaps())
+        write_csv(run.folder / "swaps.csv", SWAP_COLUMNS + dates.span_columns, rows)
         return study
 
     def _tracking_stage(self, run: _Run, study: Study | None) -> pipeline.Stage:

@@ -197,6 +197,8 @@ class CameraProcess:
         self.error = run.error or (None if run.has_session else self.error)
         if run.ending is not None or (run.summary and run.summary["status"] != "interrupted"):
             self.is_done = True
+            if run.summary and run.summary["status"] == "damaged":
+                self.error = "The input is damaged; the warnings above say where."
             return
         if run.age > _HEALTHY_SECONDS:
             self._pause = FIRST_RETRY_SECONDS

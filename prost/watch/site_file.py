@@ -43,7 +43,7 @@ class SiteFile:
     path: Path
     defaults: dict[str, Setting] = field(default_factory=dict)
     cameras: list[Camera] = field(default_factory=list)
-    secret_variables: set[str] = field(default_factory=set)  # those that went into addresses
+    secrets: dict[str, str] = field(default_factory=dict)  # variables that went into addresses
 
     def mistake(self, line: int, text: str) -> SettingsError:
         return SettingsError(f"{self.path}, line {line}: {text}")
@@ -222,7 +222,7 @@ class _Reader:
             raise self._site.mistake(line, f"the environment variable {name} is not set.")
         before, after = found.string[: found.start()], found.string[found.end() :]
         if "://" in before + value and option != "on-event":
-            self._site.secret_variables.add(name)
+            self._site.secrets[name] = value
         if re.search(r"://[^/@\s]*$", before) and re.match(r"[^/\s]*@", after):  # in the login
             value = re.sub("%(?![0-9A-Fa-f]{2})", "%25", value)
             return quote(value, safe="%:", errors="surrogateescape")

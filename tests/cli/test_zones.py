@@ -9,7 +9,7 @@ import pytest
 import prost
 from tests.cli.test_segment import segment, summary
 from tests.events.test_tracks import crossing, film, rows
-from tests.individuals.arenas import arena, circling
+from tests.individuals.arenas import animal, arena, circling
 from tests.video.clips import write_video
 
 NAME = "<b>&door"
@@ -55,6 +55,7 @@ def test_a_file_of_zones_gives_tables_a_page_and_the_same_in_python(video):
     [
         (("--zone", "a=500,0 600,0 600,90"), 1, "nothing of the 240x160"),
         (("--line", "=0,5 90,5"), 2, "name is empty"),
+        (("--zone", "a=1,2,3,4"), 2, "not '1,2,3,4'"),
         (("--scale", "3"), 2, "no scale"),
         (("--individuals", "0"), 2, "--individuals"),
         (("--individuals", "1", "--save-model", "m.npz"), 2, "leave out"),
@@ -63,6 +64,22 @@ def test_a_file_of_zones_gives_tables_a_page_and_the_same_in_python(video):
 def test_mistakes_cost_no_results(video, options, status, cause):
     assert cause in segment(video, "-o", "out", *options, status=status).output
     assert not list(Path().rglob("*.csv"))
+
+
+def test_a_zone_outside_the_region_gets_a_warning(video):
+    options = "--end", "0.5", "--write", "none", "--exclude", "0.5,0 1,0 1,1 0.5,1"
+    zones = "--zone", "left=0,0 0.6,0 0,1", "--zone", "right=0.7,0 1,0 1,1"
+    assert "is counted: 'right'." in segment(video, "-o", "out", *options, *zones).stderr
+    assert "outside the region" in summary("out")["warnings"][0]
+
+
+def test_individuals_keep_their_tracks_at_any_size_and_swaps_have_the_time_of_day():
+    one, other = (animal(lambda time, v=v: (110 + v * (time - 2), 75)) for v in (30, -30))
+    write_video(Path("field.mp4"), list(arena(one, other, seconds=4)), rate=10)
+    options = "--individuals", "2", "--min-size", "50%", "--recorded-at", "2024-05-01T14:30:00Z"
+    segment("field.mp4", "-o", "out", "--write", "none", *options)
+    assert len(rows(Path("out/positions.csv"))) == 80
+    assert rows(Path("out/swaps.csv"))[0]["start_utc"].startswith("2024-05-01T14:30:01")
 
 
 def test_individuals_need_no_other_option_and_too_few_are_reported():

@@ -1,5 +1,8 @@
 """``prost.segment`` with tracks, and ``prost.Tracker``."""
 
+import gc
+import inspect
+import io
 import re
 from pathlib import Path
 
@@ -12,6 +15,7 @@ from tests.video.clips import write_video
 
 GROUND = cv2.resize(np.random.default_rng(0).integers(60, 160, (12, 16, 3), np.uint8), (128, 96))
 LEFT = [(0, 0), (40, 0), (40, 95), (0, 95)]
+MASK = np.arange(128) * np.ones((96, 1)) <= 40
 
 
 def passage(frames=100):
@@ -71,7 +75,15 @@ def test_a_buffer_that_is_filled_again_does_no_harm():
 
 @pytest.mark.parametrize(
     "roi",
-    [LEFT, [LEFT], np.array(LEFT), "0,0 40,0 40,95 0,95", np.arange(128) * np.ones((96, 1)) <= 40],
+    [
+        LEFT,
+        [LEFT],
+        np.array(LEFT),
+        "0,0 40,0 40,95 0,95",
+        MASK,
+        np.dstack([MASK] * 3),
+        np.array(LEFT)[:, None],
+    ],
 )
 def test_regions_clip_masks_and_choose_among_tracks(roi):
     results = list(prost.segment(passage(), roi=roi, tracks=True))
@@ -140,6 +152,61 @@ def test_bad_frames_leave_the_tracker_as_it_was():
                 tracker.update(*bad)
     assert tracker.finish().events == ()
     assert {reason: count for reason, count in tracker.ignored.items() if count} == {"small": 1}
+
+
+def test_segment_and_the_tracker_take_the_same_keywords():
+    of_segment = inspect.signature(prost.segment).parameters
+    for name, keyword in inspect.signature(prost.Tracker).parameters.items():
+        assert name == "fps" or of_segment[name] == keyword
+
+
+def test_a_list_of_anything_but_frames_is_refused_at_once():
+    with pytest.raises(prost.ProstError, match="str"):
+        prost.segment(["1.png", "2.png"])
+
+
+def test_results_that_are_never_read_leave_no_file_open(video):
+    def is_open():
+        return any(
+            getattr(each, "name", None) == str(video) and not each.closed for each in files()
+        )
+
+    def files():
+        return (each for each in gc.get_objects() if type(each) is io.BufferedReader)
+
+    results = prost.segment(video)
+    assert is_open()
+    results.close()
+    assert not is_open()
+
+
+def test_ignored_tracks_are_logged(caplog):
+    with caplog.at_level("INFO", "prost"):
+        list(prost.segment(passage(60), tracks=True, min_size=900))
+    assert "too small" in caplog.text
+
+
+@pytest.mark.parametrize(("kind", "level"), [(np.int32, 127), (np.float32, 127), (np.float32, 0.1)])
+def test_a_shadow_or_a_low_probability_is_no_object_in_a_mask_of_any_type(kind, level):
+    frame = list(passage(50))[-1]
+    step = prost.Tracker(any_motion=True).update(frame, (exact(frame) * level).astype(kind))
+    assert step.objects == ()
+
+
+def test_a_mask_without_255_and_a_line_outside_the_region_get_a_warning():
+    frame = list(passage(50))[-1]
+    with pytest.warns(UserWarning, match="highest value is 200"):
+        prost.Tracker().update(frame, exact(frame) * np.uint8(200))
+    lines = {"in": [(20, 0), (20, 95)], "out": [(90, 0), (90, 95)]}
+    with pytest.warns(UserWarning, match="is counted: 'out'"):
+        prost.Tracker(roi=LEFT, lines=lines).update(frame, exact(frame))
+
+
+def test_a_mask_too_small_for_an_object_is_refused():
+    speck = np.zeros((96, 128), bool)
+    speck[:2, :2] = True
+    with pytest.raises(prost.ProstError, match="too small"):
+        prost.segment([GROUND], roi=speck)
 
 
 def test_the_examples_of_the_manual(video, monkeypatch, capsys):

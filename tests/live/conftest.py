@@ -114,9 +114,8 @@ def video(tmp_path):
 def process(cleanup):
     def start(*arguments, name="live", **options):
         command = [sys.executable, "-m", "prost", name, *map(str, arguments)]
-        child = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
-        )
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} | options
+        child = subprocess.Popen(command, text=True, **options)
         cleanup.enter_context(child)
         cleanup.callback(child.kill)
         return child

@@ -85,13 +85,13 @@ def test_regions_are_drawn_moved_and_removed_and_an_event_plays(serve, browser, 
 
     wait_for(lambda: "going on" not in page("#events").text)
     assert wait_for(lambda: page("#events img").get_property("naturalWidth")) == 160
-    page("#events button").click()
+    page("#events button:has(b)").click()
     wait_for(lambda: page("video").get_property("currentTime") > 0)
     assert (page("video").get_property("videoWidth"), page.fits()) == (160, True)
     page("#close").click()
     for clip in tmp_path.glob("clips/*"):
         clip.unlink()
-    page("#events button").click()
+    page("#events button:has(b)").click()
     wait_for(lambda: "deleted" in page("#player-note").text)
     page("#close").click()
 

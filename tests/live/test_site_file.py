@@ -1,10 +1,13 @@
 """The file of ``prost watch``, as people save and type it."""
 
+import json
+
 import pytest
 from click.testing import CliRunner
 
 from prost.cli import main
 from prost.cli.site import read_site
+from prost.labels.server import VARIABLE
 
 FILE = """\
 # The Küche is at the back.
@@ -137,3 +140,19 @@ def test_a_mistake_is_named_with_its_line_before_anything_starts(tmp_path, lines
     assert (result.exit_code, "cameras.yaml, line 4: " in result.output) == (2, True), result.output
     assert cause in result.output and "s3cret" not in result.output
     assert not (tmp_path / "out").exists()
+
+
+def test_an_unknown_label_is_named_beside_a_password_from_the_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv("PASSWORD", "s3cret")
+    monkeypatch.setenv(VARIABLE, json.dumps({"served": ["", "", ["person"]]}))
+    file = tmp_path / "cameras.yaml"
+    camera = "source: 'rtsp://me:${PASSWORD}@127.0.0.1:9/', label: true, label-model: served"
+    file.write_text(f"cameras:\n  door: {{{camera}, only: persn}}")
+    result = CliRunner().invoke(main, ["watch", str(file), "-o", str(tmp_path), "--no-preview"])
+    assert (result.exit_code, "line 2: The detector knows no" in result.output) == (2, True)
+
+
+def test_one_cameras_second_stream_in_the_environment_is_not_that_of_all(read, monkeypatch):
+    monkeypatch.setenv("PROST_RECORD_FROM", "rtsp://127.0.0.1:9/")
+    door = read("cameras:\n  door: 0").cameras["door"]
+    assert (door.reading.record_from, door.scene.recording.clips) == (None, False)

@@ -1,9 +1,10 @@
-"""Telling someone, deleting, a full disk and resuming, through the command."""
+"""Notifications, retention, a full disk and resuming, through the command."""
 
 import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import sys
 import time
@@ -287,6 +288,24 @@ def test_when_nothing_can_be_written_messages_go_on_and_records_wait(
     else:
         assert child.returncode == 1
         assert "lines could not be written" in output.splitlines()[-1]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_run_outlasts_a_full_standard_output_and_the_deletion_of_its_folder(
+    camera, process, tmp_path
+):
+    folder = tmp_path / "out"
+    with Path("/dev/full").open("w") as full:
+        child = process(camera().url(), "-o", folder, "--port", 0, "--clips", *OFTEN, stdout=full)
+    wait_for(lambda: records(folder / "log.jsonl", "motion_start"))
+    shutil.rmtree(folder.rename(tmp_path / "deleted"))  # in one step, as the run is writing there
+    event = wait_for(lambda: [e for e in records(folder / "events.jsonl") if e["clip"]])[0]
+    child.send_signal(signal.SIGTERM)
+    assert child.wait(60) == 0
+    assert frame_count(folder / event["clip"]) > 0
+    assert str(event["event"]) in [row["event"] for row in rows(folder / "events.csv")]
+    assert any("made again" in warning for warning in summary(folder)["warnings"])
+    assert Progress.read(folder).events == summary(folder)["events"]
 
 
 def test_the_manuals_service_starts(video, tmp_path, monkeypatch):

@@ -7,8 +7,12 @@ import signal
 import threading
 from contextlib import closing, suppress
 
+import cv2
+import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from prost.cli import main
 from prost.cli.site import read_site
 from prost.folder_lock import FolderInUse, FolderLock
 from prost.live.progress import CHECKPOINT
@@ -144,6 +148,16 @@ def test_a_killed_camera_resumes_and_none_outlives_a_killed_command(camera, proc
     first, second = records(folder / "events.jsonl")
     assert (first["cut_short"], second["event"]) == (True, 2)
     assert frame_count(folder / second["clip"]) > 0 and summary(folder)["status"] == "interrupted"
+
+
+def test_a_damaged_file_fails_the_command_as_it_does_live(tmp_path):
+    (tmp_path / "frames").mkdir()
+    for number in 1, 3:
+        cv2.imwrite(str(tmp_path / f"frames/{number}.png"), np.zeros((48, 64, 3), np.uint8))
+    (tmp_path / "frames/2.png").write_text("damaged")
+    words = "watch", site_file(tmp_path, {"door": "frames"}), "-o", tmp_path / "out", "--no-preview"
+    result = CliRunner().invoke(main, list(map(str, words)))
+    assert (result.exit_code, "door: The input is damaged" in result.output) == (1, True)
 
 
 def test_one_budget_serves_all_cameras_even_those_that_are_down(tmp_path):

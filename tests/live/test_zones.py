@@ -71,6 +71,7 @@ def test_resuming_continues_the_tables_and_ends_a_visit_that_a_kill_cut_short(vi
     (out / CHECKPOINT).write_text(json.dumps(saved | {"ongoing_visits": [first, cut]}))
     result = live(*options)
     assert (result.exit_code, "Warning" in result.output) == (0, False)
+    assert "Zone left: " in result.output
     tracks = [row["track"] for row in rows(out / "visits.csv")]
     assert tracks.count(first["track"]) == 1 and {"40", "41"} <= set(tracks)
     assert sum(int(row["count"]) for row in rows(out / "counts.csv")) == len(tracks) - 1
