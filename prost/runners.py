@@ -1,7 +1,7 @@
 """Running tasks in other processes, or on a Dask cluster.
 
 A runner yields each task's position with its result, or with its error, as soon as it has ended.
-This module imports nothing heavy, so that a new process is deaf to Ctrl-C from its start.
+This module imports nothing heavy, so that a new process ignores Ctrl-C from its start.
 """
 
 import asyncio

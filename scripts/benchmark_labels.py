@@ -63,7 +63,7 @@ def main():
         events = json.loads((folder / "summary.json").read_text("utf-8"))["events"]
         print(
             f"{video}: {good} of {len(tracks)} right ({good / len(tracks):.0%}), {events} events; "
-            f"{len(seconds) / len(tracks):.1f} looks, {sum(seconds) / len(tracks):.2f} s a track",
+            f"{len(seconds) / len(tracks):.1f} queries, {sum(seconds) / len(tracks):.2f} s a track",
             flush=True,
         )
 

@@ -29,7 +29,7 @@ def read_matrix(video, numbers):
     return np.reshape(shrunk, (len(shrunk), -1)).astype(np.float32)
 
 
-def spread(numbers, most):
+def evenly_spaced(numbers, most):
     places = np.linspace(0, len(numbers) - 1, min(most, len(numbers)), dtype=int)
     return np.array(sorted(numbers))[places].tolist()
 
@@ -65,7 +65,7 @@ def main():
     results = []
     for video in videos:
         truth = GroundTruth(video)
-        numbers = spread(truth.files, FRAMES)
+        numbers = evenly_spaced(truth.files, FRAMES)
         labels = [
             cv2.resize(truth.labels(number), SIZE, interpolation=cv2.INTER_NEAREST_EXACT)
             for number in numbers

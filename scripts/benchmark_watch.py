@@ -41,14 +41,14 @@ def footage(path):
     """H.264 of a noisy scene, which an object crosses for a third of the time. Gives its frames."""
     rng = np.random.default_rng(0)
     scene = cv2.resize(rng.uniform(70, 170, (45, 80, 3)), (WIDTH, HEIGHT))
-    thing = cv2.resize(rng.uniform(0, 255, (6, 3, 3)), (50, 110), interpolation=cv2.INTER_NEAREST)
+    walker = cv2.resize(rng.uniform(0, 255, (6, 3, 3)), (50, 110), interpolation=cv2.INTER_NEAREST)
     command = f"ffmpeg -v error -f rawvideo -pix_fmt bgr24 -s {WIDTH}x{HEIGHT} -r {RATE} -i - "
     command += f"-pix_fmt yuv420p -preset veryfast -tune zerolatency -g {RATE} -b:v 500k"
     with subprocess.Popen([*command.split(), path], stdin=subprocess.PIPE) as encoder:
         for index in range(LOOP_SECONDS * RATE):
             image = scene + 2 * rng.standard_normal(scene.shape, np.float32)
             if (step := index - 8 * RATE) >= 0:
-                image[150:260, 15 * step : 15 * step + 50] = thing
+                image[150:260, 15 * step : 15 * step + 50] = walker
             encoder.stdin.write(image.clip(0, 255).astype(np.uint8).tobytes())
     with av.open(path) as video:
         return [bytes(packet) for packet in video.demux() if packet.size]

@@ -55,7 +55,7 @@ class Site:
                 try:
                     stack.enter_context(serve_detectors([recording], stop))
                 except SettingsError:  # only a loaded model knows its labels
-                    with _blaming(self.file, camera, "only", "ignore"):
+                    with _naming_the_line(self.file, camera, "only", "ignore"):
                         raise
             yield
 
@@ -101,7 +101,10 @@ def _options(file: SiteFile, camera: Camera, folder: Path) -> LiveOptions:
             words += [f"--{name}={text}" for text in texts]
     if "record-from" not in camera.settings:  # PROST_RECORD_FROM is for one camera, not for all
         words.append("--record-from=")
-    with _blaming(file, camera), _parser.make_context("live", [*words, "--", source]) as context:
+    with (
+        _naming_the_line(file, camera),
+        _parser.make_context("live", [*words, "--", source]) as context,
+    ):
         _parser.invoke(context)
     options: LiveOptions = context.obj
     return options
@@ -128,13 +131,13 @@ def _check(file: SiteFile, camera: Camera, options: LiveOptions) -> None:
     }
     for name, check in checks.items():
         for value in camera.settings[name].values if name in camera.settings else ():
-            with _blaming(file, camera, line=value.line):
+            with _naming_the_line(file, camera, line=value.line):
                 check(_located(name, value.text, file.path.parent))
-    with _blaming(file, camera, "mqtt"):
+    with _naming_the_line(file, camera, "mqtt"):
         unattended.receivers(options.camera, None)
-    with _blaming(file, camera, "preset", "set", "config"):
+    with _naming_the_line(file, camera, "preset", "set", "config"):
         model.settings()
-    with _blaming(file, camera, "zone", "line", "zones"):
+    with _naming_the_line(file, camera, "zone", "line", "zones"):
         scene.places()
 
 
@@ -145,13 +148,13 @@ def _check_source(text: str) -> None:
 
 
 @contextmanager
-def _blaming(file: SiteFile, camera: Camera, *suspects: str, line: int = 0) -> Iterator[None]:
-    """Give an error its line: that of the option which it names, or else of a ``suspect``."""
+def _naming_the_line(file: SiteFile, camera: Camera, *likely: str, line: int = 0) -> Iterator[None]:
+    """Give an error its line: that of the option which it names, or else of one of ``likely``."""
     try:
         yield
     except (ProstError, click.UsageError) as error:
         message = error.format_message() if isinstance(error, click.UsageError) else str(error)
-        names = (*re.findall(r"--([a-z-]+)", message), *suspects)
+        names = (*re.findall(r"--([a-z-]+)", message), *likely)
         if not line and (setting := next(filter(None, map(camera.settings.get, names)), None)):
             quoted = [value for value in setting.values[1:] if value.text in message]
             line = next((value.line for value in quoted + setting.values), setting.line)
@@ -198,7 +201,7 @@ def _refuse_sharing(file: SiteFile, cameras: dict[str, LiveOptions]) -> None:
 
 
 def _with_own_topics(cameras: dict[str, LiveOptions]) -> dict[str, LiveOptions]:
-    """A broker's address with a path names one camera's topics, so sharers add their names."""
+    """A path in a broker's address is one camera's topic. Cameras that share it add a name."""
     users = Counter(options.unattended.mqtt for options in cameras.values())
 
     def own(options: LiveOptions) -> LiveOptions:

@@ -20,7 +20,7 @@ from prost.runners import check_worker
 from prost.safe_files import write_json, writing
 from prost.threads import limit_threads, thread_limit
 
-_PERMIT_SECONDS = 0.2  # between two looks at the permit, which may be on a network disk
+_PERMIT_SECONDS = 0.2  # between checks of the permit, which may be on a network disk
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from prost.events.layout import Layout, Line, Point, Zone, anchor_of
 from prost.objects import Crossing, TrackedObject, Visit
 from prost.tracking.identities import FrameObjects
 
-_LEAST_MARGIN = 3.0  # pixels, by which even a tiny object's centroid trembles
+_LEAST_MARGIN = 3.0  # pixels, the jitter of even a tiny object's centroid
 _SETTLE_SECONDS = 5.0  # just beyond a line, after which the crossing counts all the same
 _LONGEST_GAP = 5.0  # seconds unseen within a visit; a lost track is not continued after longer
 
@@ -42,7 +42,7 @@ class _Side:
     line: Line
     offset: float
     positive: bool  # the side that it counts as being on
-    came_from_afar: bool = False  # it has been clear of the line since it last changed sides
+    was_clear: bool = False  # it has been clear of the line since it last changed sides
     passed_at: float = 0.0  # when its point last passed the line
     between_ends: bool = False  # and whether it did so there
 
@@ -186,22 +186,22 @@ class ZoneCounter:
         side.offset = offset
         patience = _SETTLE_SECONDS * max(frame.duration, 1)
         if abs(offset) >= margin:
-            if not side.came_from_afar:  # the counts of long ago have been written
+            if not side.was_clear:  # do not date it back into an interval that is written
                 side.passed_at = max(side.passed_at, course.time - patience)
             self._change_side(track, side)
-            side.came_from_afar = True
+            side.was_clear = True
         elif frame.time - side.passed_at > patience:
             self._settle(track, side)
 
     def _settle(self, track: int, side: _Side) -> None:
         """Count one that has come up to a line and passed it, though not by the margin."""
-        if side.came_from_afar:
+        if side.was_clear:
             self._change_side(track, side)
 
     def _change_side(self, track: int, side: _Side) -> None:
         if (side.offset > 0) == side.positive:
             return
-        side.positive, side.came_from_afar = not side.positive, False
+        side.positive, side.was_clear = not side.positive, False
         if side.between_ends:
             direction = side.line.directions[not side.positive]
             self._crossings.append(Crossing(side.line.name, track, side.passed_at, direction))

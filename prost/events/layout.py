@@ -11,7 +11,7 @@ from prost.objects import TrackedObject
 
 Point = tuple[float, float]
 
-_END_TOLERANCE = 1.5  # pixels; a line drawn up to the last pixel reaches the frame's border
+_END_TOLERANCE = 1.5  # pixels, so that a line that ends at the last pixel reaches the border
 
 
 def anchor_of(seen: TrackedObject, anchor: str) -> Point:

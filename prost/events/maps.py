@@ -86,13 +86,13 @@ class MapSink:
         if abs(point[0] - last[0]) + abs(point[1] - last[1]) > 2:
             cv2.line(self._paths, last, point, _COLOURS[(track - 1) % len(_COLOURS)])
             self._ends[track] = point
-            self._ends.pop(track - 10_000, None)  # long over
+            self._ends.pop(track - 10_000, None)  # bounds the memory
 
     def _heat_over(self, scene: np.ndarray) -> np.ndarray:
         width, height = self._size
         heat = cv2.GaussianBlur(self._heat.astype(np.float32), (0, 0), 1.5)
         heat = cv2.resize(heat, None, fx=_HEAT_CELL, fy=_HEAT_CELL)[:height, :width]
-        # By the root, or one resting place would outshine all else.
+        # The square root keeps one resting place from hiding all the rest.
         level = np.sqrt(heat.clip(min=0) / heat.max())
         colours = cv2.applyColorMap((40 + 215 * level).astype(np.uint8), cv2.COLORMAP_INFERNO)
         opacity = np.minimum(4 * level, 0.9).astype(np.float32)

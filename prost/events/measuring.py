@@ -17,7 +17,7 @@ from prost.labels.labeller import UNNAMED
 from prost.objects import Crossing, Position, TrackedObject, Visit
 from prost.tracking.identities import FrameObjects
 
-_LATEST = 10.0  # seconds after a crossing by which it is known, if its track is confirmed
+_LATEST = 10.0  # seconds; the longest delay until a confirmed track's crossing is reported
 
 
 class Findings(NamedTuple):

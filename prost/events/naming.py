@@ -24,7 +24,7 @@ _MEANWHILE = "Events go out without labels."
 
 
 class Naming:
-    """Without ``labelling`` it only keeps crops. Without ``asker`` it asks as a camera does.
+    """Without ``labelling`` it only keeps crops. Without ``asker`` it queues, as for a camera.
 
     The recorder reads it from another thread, and empties ``notices`` and ``late_events``.
     """
@@ -33,7 +33,7 @@ class Naming:
         self, labelling: Labelling | None, asker: Asker | None, pixel_aspect: float
     ) -> None:
         self.notices: deque[tuple[str, str]] = deque(maxlen=100)  # each a kind and a message
-        # Those that came to light when the frames stopped, each after the index of the last one.
+        # Events that were still waiting when the frames stopped, each with the last frame's index.
         self.late_events: deque[tuple[int, Event]] = deque(maxlen=100)
         self.spare: Crop | None = None  # for an event whose object has gone before it was named
         if labelling is not None and asker is None:

@@ -4,27 +4,27 @@ from array import array
 
 import numpy as np
 
-from prost.individuals.arena import Build
+from prost.individuals.arena import Appearance
 
 # The columns of a sighting.
 FRAME, X, Y, LEFT, TOP, RIGHT, BOTTOM, AREA, SEEN = range(9)
-_PROOF_SECONDS = 3.0  # in view, that make an animal of what has not moved
+_PROOF_SECONDS = 3.0  # in view, after which a blob that has not moved counts as an animal
 _APPEARANCE_SECONDS = 1.0
 
 
 class Animal:
     """Lengths are pixels, and times seconds."""
 
-    def __init__(self, build: Build, place: np.ndarray, time: float) -> None:
+    def __init__(self, typical: Appearance, place: np.ndarray, time: float) -> None:
         self.place, self.velocity = place, np.zeros(2)
-        self.shape = np.eye(2) * build.area / 12  # the covariance of its pixels
-        self.area, self.contrast = build
+        self.shape = np.eye(2) * typical.area / 12  # the covariance of its pixels
+        self.area, self.contrast = typical
         self.seen_at = time
         self.certain_at = time  # when its blob last had room for it
         self.at_border = False
         self.has_moved = False
         self.seconds_alone = 0.0  # in a blob of its own that does not touch the border
-        self._origin, self._looks = place, 0
+        self._origin, self._samples = place, 0
         self._sightings = array("f")
 
     @property
@@ -43,23 +43,23 @@ class Animal:
         place: np.ndarray,
         box: tuple[float, ...],
         area: float,
-        trust: float,
+        gain: float,
     ) -> None:
-        """``trust`` is the share by which the velocity follows this step."""
+        """``gain`` is the share by which the velocity follows this step."""
         if time > self.seen_at:
             step = (place - self.place) / (time - self.seen_at)
-            self.velocity = self.velocity + trust * (step - self.velocity)
+            self.velocity = self.velocity + gain * (step - self.velocity)
         self.place, self.seen_at = place, time
         self._sightings.extend((frame, *place, *box, area, 1))
 
     def learn(self, shape: np.ndarray, area: float, contrast: float, elapsed: float) -> None:
-        """From a blob that is its alone."""
+        """Update its appearance from a blob that it shares with no other."""
         self.shape = shape
         if self.at_border:
             return
-        self._looks += 1
+        self._samples += 1
         self.seconds_alone += elapsed
-        weight = max(min(elapsed / _APPEARANCE_SECONDS, 0.3), 1 / (self._looks + 1))
+        weight = max(min(elapsed / _APPEARANCE_SECONDS, 0.3), 1 / (self._samples + 1))
         self.area += weight * (area - self.area)
         self.contrast += weight * (contrast - self.contrast)
         if not self.has_moved:

@@ -21,7 +21,7 @@ _GHOST_EDGES = 1.5  # how much sharper an outline is in the picture that holds t
 _PROBES = 40  # points along a side at which the exposure is measured
 
 
-class Build(NamedTuple):
+class Appearance(NamedTuple):
     """The typical animal's, in pixels and grey levels."""
 
     area: float
@@ -80,7 +80,7 @@ class Arena:
         covered = [cv2.dilate(self._mask(self.difference(f)), np.ones((5, 5))) for f in frames]
         self._use(median_of(frames, covered, self._background))
         self._choose_threshold(frames, count, 2 ** (1 - 2 * sensitivity))
-        self.build = self._measure_build(frames, count)
+        self.typical = self._measure_typical(frames, count)
 
     def background(self) -> np.ndarray:
         """In the frames' type."""
@@ -120,7 +120,9 @@ class Arena:
 
     def _use(self, background: np.ndarray) -> None:
         self._background, self._levels = background, self._probe(background)
-        self._bright = self._levels >= np.median(self._levels)  # dark ratios are noise
+        self._bright = self._levels >= np.median(
+            self._levels
+        )  # ratios of dark pixels are mostly noise
 
     def _probe(self, image: np.ndarray) -> np.ndarray:
         return _grey(np.ascontiguousarray(image[:: self._step, :: self._step])).ravel() + 1.0
@@ -135,8 +137,8 @@ class Arena:
         Returns about the area of an animal.
         """
         differences = list(map(self.difference, frames))
-        watched = np.s_[::3, ::3] if self._region is None else self._region > 0
-        noise = float(np.median([each[watched].mean() for each in differences]))
+        inside = np.s_[::3, ::3] if self._region is None else self._region > 0
+        noise = float(np.median([each[inside].mean() for each in differences]))
         self._threshold = least = max(_NOISE_MULTIPLE * noise / 2, _LEAST_CONTRAST)
         if len(blobs := _strongest(differences, list(map(self._mask, differences)), count)):
             contrast = float(np.percentile(blobs[:, 2], 30))
@@ -155,7 +157,7 @@ class Arena:
         )
         ghosts = np.zeros(frame.shape[:2], np.uint8)
         for outline in outlines:
-            # A plain sleeve that covers a sharp part of the scene would pass for the floor.
+            # Skip large blobs: a plain sleeve over a sharp part of the scene would seem a ghost.
             at_border = outline.min() == 0 or (outline == np.subtract(ghosts.shape[::-1], 1)).any()
             if cv2.contourArea(outline) > area * (1.5 if at_border else count + 1.5):
                 continue
@@ -166,7 +168,7 @@ class Arena:
         if ghosts.any():
             self._use(cv2.copyTo(frame, cv2.dilate(ghosts, square), self._background.copy()))
 
-    def _measure_build(self, frames: list[np.ndarray], count: int) -> Build | None:
+    def _measure_typical(self, frames: list[np.ndarray], count: int) -> Appearance | None:
         """None if nothing differs from the background."""
         differences = list(map(self.difference, frames))
         blobs = _strongest(differences, list(map(self._mask, differences)), count)
@@ -175,7 +177,9 @@ class Arena:
             blobs = _strongest(differences, list(map(self.mask, differences)), count)
         if not len(blobs):
             return None
-        return Build(float(np.median(blobs[:, 0])), float(np.median(blobs[:, 1] / blobs[:, 0])))
+        return Appearance(
+            float(np.median(blobs[:, 0])), float(np.median(blobs[:, 1] / blobs[:, 0]))
+        )
 
 
 def _strongest(differences: list[np.ndarray], masks: list[np.ndarray], count: int) -> np.ndarray:
@@ -201,7 +205,7 @@ def _strongest(differences: list[np.ndarray], masks: list[np.ndarray], count: in
 
 
 def _hands(stats: np.ndarray, sums: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Which blobs reach in from the border, and dwarf a blob within that is more than a speck."""
+    """Which blobs touch the border and are far larger than the strongest inner blob."""
     corners, areas = stats[:, :2], stats[:, 4]
     at_border = ((corners == 0) | (corners + stats[:, 2:4] == shape[::-1])).any(axis=1)
     inner = (sums * ~at_border).argmax()

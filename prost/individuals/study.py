@@ -59,7 +59,7 @@ class Study:
         self.count = count
         self.arena = arena = Arena(samples, count, region(samples[0].shape), sensitivity)
         del samples
-        group, timing = arena.build and Group(count, arena.build), []
+        group, timing = arena.typical and Group(count, arena.typical), []
         for frame in frames("following the individuals") if group else ():
             assert group is not None
             difference = arena.difference(frame.image)
@@ -136,7 +136,7 @@ class Study:
         return list(map(float, self._paths[..., SEEN].mean(axis=0))) if self._animals else []
 
     def _place(self, index: int) -> int:
-        """A file that grows meanwhile has further frames, in which all stay where they were."""
+        """The row of that frame. Frames that a growing file has gained since take the last."""
         return min(int(np.searchsorted(self._indices, index)), len(self._indices) - 1)
 
 

@@ -11,8 +11,8 @@ from prost.objects import BoundingBox, TrackedObject
 
 CONTEXT = 2.2  # a crop's side, in longer sides of the box. A detector needs the surroundings
 LONGEST_SIDE = 640
-_LEAST_SIDE = 112  # a detector that enlarges a crop over threefold sees things in the blur
-_CUT_OFF, _CROWDED = 0.3, 0.5  # what is left of the merit
+_LEAST_SIDE = 112  # a crop that is enlarged over threefold gives false detections
+_CUT_OFF, _CROWDED = 0.3, 0.5  # factors on the merit
 
 
 class Crop(NamedTuple):
@@ -31,7 +31,7 @@ def crop_name(track: int) -> str:
 
 
 def merit(seen: TrackedObject, others: Iterable[TrackedObject], shape: tuple[int, ...]) -> float:
-    """Its area, or less if the frame's border or another object may hide a part of it."""
+    """The quality of a crop: the object's area, or less if it may be partly hidden."""
     x, y, width, height = seen.box
     cut_off = x <= 0 or y <= 0 or x + width >= shape[1] or y + height >= shape[0]
     crowded = any(other is not seen and _touch(seen.box, other.box) for other in others)

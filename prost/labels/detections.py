@@ -14,8 +14,8 @@ Detector = Callable[[np.ndarray], Any]
 Corners = tuple[float, float, float, float]  # left, top, right, bottom
 
 _LEAST_OVERLAP = 0.15  # IoU. It is low, as a track's box may hold a shadow or a companion
-_PART_INSIDE = 0.7  # of a detection's box, for it to be moving with the track
-_PART_SCORE = 0.8  # of the best detection's score; less is a second guess at the same object
+_PART_INSIDE = 0.7  # share of a detection's box that must lie in the track's
+_PART_SCORE = 0.8  # of the best detection's score; a lower one is another label for the same object
 
 
 class Detection(NamedTuple):

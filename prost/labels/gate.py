@@ -28,7 +28,7 @@ class Gate:
             if labeller.counts(number):
                 admitted += held
                 held.clear()
-            # What waits for an answer is never given up, however late the next frame comes.
+            # Keep all sightings while an answer is awaited, however old they are.
             elif not labeller.awaits(number):
                 while held and (held[0][0].time < oldest or labeller.tracks[number].ended):
                     held.popleft()

@@ -21,7 +21,7 @@ _REMEMBERED = 20_000  # tracks that have ended; an event or a count may still as
 
 
 class Labeller:
-    """Without ``labelling`` and ``asker`` it only keeps crops. Tracks go by their numbers."""
+    """Without ``labelling`` and ``asker`` it only keeps crops. Tracks are given by number."""
 
     def __init__(
         self, labelling: Labelling | None, asker: Asker | None, pixel_aspect: float = 1
@@ -34,7 +34,7 @@ class Labeller:
         self._awaited: dict[int, tuple[Crop, Answer]] = {}
         self._past: OrderedDict[int, tuple[Label | None, bool]] = OrderedDict()
         self._named: Counter[str] = Counter()
-        self._looks = self._unanswered = 0
+        self._answers = self._unanswered = 0
         self._display = Display()
 
     def label(self, number: int | None) -> Label | None:
@@ -53,7 +53,7 @@ class Labeller:
         """Of the tracks that are over, for a summary."""
         return {
             "tracks": dict(self._named.most_common()),
-            "looks": self._looks,
+            "looks": self._answers,
             "unanswered": self._unanswered,
         }
 
@@ -77,7 +77,7 @@ class Labeller:
             self._named[name] += 1
             if not track.kept:
                 self.set_aside[name] += 1
-            self._unanswered += not track.looks
+            self._unanswered += not track.answers
             self._past[number] = track.label, track.kept
             del self.tracks[number]
         while len(self._past) > _REMEMBERED:
@@ -119,7 +119,7 @@ class Labeller:
         if number in self._awaited or self._asker is None:
             return
         track.decide(time)
-        if crop := track.next_look(time):
+        if crop := track.next_crop(time):
             self._awaited[number] = crop, self._asker.ask(crop.image, urgent=not track.kept)
             self._collect(number, time)
         if number not in self._awaited:
@@ -139,7 +139,7 @@ class Labeller:
         if answer.done():
             detections = None if answer.cancelled() else answer.result()
             track.take(crop, detections)
-            self._looks += detections is not None
+            self._answers += detections is not None
             self.changes += 1
             del self._awaited[number]
         elif waited >= self._labelling.wait:

@@ -40,7 +40,7 @@ class PretrainedDetector:
             self._processor, network = _load(model, *loaders, may_download=not is_folder)
         except ImportError as error:
             raise ProstError(f"{model}: {_brief(error)}\n{_EXTRA}") from error
-        except Exception as error:  # the hub, the formats and the models each have their own
+        except Exception as error:  # the hub, the formats and the models raise many types
             raise ProstError(
                 f"{model}: cannot load it as an object detector: {_brief(error)}\n"
                 "Check the name and the connection, or give --label-model the folder of a model."
@@ -56,7 +56,7 @@ class PretrainedDetector:
         import torch
         from PIL import Image
 
-        # No side of a sliver may shrink to nothing. Boxes keep their places.
+        # Pad a narrow crop, or resizing could shrink a side to 0. Coordinates do not change.
         side = max(crop.shape[:2])
         picture = Image.new("RGB", (max(crop.shape[1], side // 2), max(crop.shape[0], side // 2)))
         picture.paste(Image.fromarray(np.ascontiguousarray(crop[..., ::-1])))

@@ -1,6 +1,6 @@
 """A detector in a process of its own, which any number of cameras share.
 
-There it holds no lock that a frame needs, and its crash costs only labels. Processes that are
+There it does not hold the cameras' GIL, and a crash loses only labels. Processes that are
 started meanwhile find it through a variable of the environment.
 """
 

@@ -9,11 +9,11 @@ from prost.labels.detections import Detection, best_match
 from prost.labels.options import Labelling
 
 SETTLE_SECONDS = 10.0  # after which a sure label stays
-_SURE = 0.9  # a score that needs no second opinion
-_TRIES = 3  # looks, a pause apart, for a sure label
+_SURE = 0.9  # a score that needs no further query
+_TRIES = 3  # queries, a pause apart, for a sure label
 _PAUSE = 1.0  # seconds
-_GONE = 0.5  # seconds unseen. Under the usual gap, so that the last look comes within the event
-_GROWTH = 2.0  # of the merit, that is worth another look
+_GONE = 0.5  # seconds unseen. Under the usual gap, so that the last query comes within the event
+_GROWTH = 2.0  # of the merit, that is worth another query
 _BETTER = 1.1  # of the merit, that is worth cutting another crop
 
 
@@ -30,11 +30,11 @@ class LabelledTrack:
         self.best: Crop | None = None
         self.kept = labelling is None
         self.ended = False
-        self.looks = 0  # that were answered
+        self.answers = 0  # of the detector
         self.seen = self._first = time
         self.asked_at = -math.inf
         self._labelling = labelling
-        self._fresh: Crop | None = None  # the best since the last look
+        self._fresh: Crop | None = None  # the best since the last query
         self._asks, self._asked_merit = 0, 0.0
         self._votes: defaultdict[str, float] = defaultdict(float)
         self._scores: defaultdict[str, float] = defaultdict(float)
@@ -46,7 +46,7 @@ class LabelledTrack:
     @property
     def is_likely(self) -> bool:
         """Whether it is expected to count."""
-        return not self.looks or not self._labelling or self._labelling.wants(self._name)
+        return not self.answers or not self._labelling or self._labelling.wants(self._name)
 
     def is_settled(self, time: float) -> bool:
         old = time - self._first >= SETTLE_SECONDS
@@ -62,7 +62,7 @@ class LabelledTrack:
         if self.best is None or crop.merit > self.best.merit:
             self.best = crop
 
-    def next_look(self, time: float) -> Crop | None:
+    def next_crop(self, time: float) -> Crop | None:
         """The crop to show now, if any."""
         crop = self._fresh
         if crop is None or self.is_settled(time) or not self._is_due(crop, time):
@@ -72,28 +72,28 @@ class LabelledTrack:
         return crop
 
     def take(self, crop: Crop, detections: list[Detection] | None) -> None:
-        """None: the detector has failed, or is too late. Then only a known label sets it aside."""
+        """With None, the detector failed or is late: keep the track unless a label rules it out."""
         assert self._labelling is not None
         wants = self._labelling.wants
         if detections is None:
             self.kept = self.kept or self.label is None or wants(self._name)
             return
-        self.looks += 1
+        self.answers += 1
         self._asked_merit = max(self._asked_merit, crop.merit)
         if found := best_match(detections, crop.box, wants):
             self._votes[found.label] += found.score * math.sqrt(crop.merit)
             self._scores[found.label] = max(self._scores[found.label], found.score)
             # A miss costs more than a false alarm, so a wanted label needs only half the votes.
-            # What has counted under a wanted label keeps one.
+            # A track that has already counted keeps a wanted label.
             bonus = 1e9 if self.kept else 2
             name = max(self._votes, key=lambda n: self._votes[n] * (bonus if wants(n) else 1))
             self.label = Label(name, round(self._scores[name], 3))
 
     def decide(self, time: float) -> None:
         """Call it while no answer is awaited."""
-        if self._labelling is not None and self.looks and self.is_likely and not self.kept:
+        if self._labelling is not None and self.answers and self.is_likely and not self.kept:
             last = self._is_gone(time) and not (self._fresh and self._is_due(self._fresh, time))
-            enough = last or self.looks >= (2 if self.label else _TRIES)
+            enough = last or self.answers >= (2 if self.label else _TRIES)
             self.kept = enough or self.is_sure or not self._labelling.filters
 
     @property
@@ -111,7 +111,7 @@ class LabelledTrack:
         if not self.is_sure:
             if self._asks < _TRIES:
                 return True
-            # What is set aside in doubt is looked at again, at ever longer pauses.
+            # Query an ignored track with an unsure label again, at growing intervals.
             if not self.kept and (grown or since >= self.asked_at - self._first):
                 return True
         return grown and (gone or time - crop.time >= _PAUSE)  # once it has stopped growing

@@ -1,4 +1,4 @@
-"""Whether a camera is armed: by its schedule, or by someone's choice."""
+"""Whether a camera is armed: by its schedule, or by a manual override."""
 
 import json
 import logging

@@ -56,7 +56,7 @@ def read_header(path: Path) -> list[str]:
 
 
 def _obstacle(path: Path, columns: Sequence[str]) -> str | None:
-    """Why new lines would not go with the old ones."""
+    """Why new lines cannot be appended to the old ones, or None."""
     lines, rest = last_lines(path)
     if "\r" in rest.rstrip("\r\0"):
         return "its line ends have changed"

@@ -40,7 +40,7 @@ def result_shape(
 
 def result_aspect(source: LiveSource, shape: tuple[int, ...]) -> float:
     """The pixel aspect at which results of that ``shape`` show what a player does."""
-    if source.pixel_aspect == 1:  # then other proportions are the user's wish
+    if source.pixel_aspect == 1:  # a --size of other proportions is then meant to stretch
         return 1.0
     return source.pixel_aspect * source.frame_shape[1] / source.frame_shape[0] * shape[0] / shape[1]
 

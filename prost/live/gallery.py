@@ -1,4 +1,4 @@
-"""The pictures and clips of events, found by number and never by a name from outside."""
+"""The pictures and clips of events, by the event's number, so that no request names a path."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""What happens in a live run, told at once to the log, the page, the terminal and receivers."""
+"""What happens in a live run, passed at once to the log, the page, the terminal and receivers."""
 
 import logging
 import threading
@@ -20,7 +20,7 @@ _WARNINGS = {
     *("view_lost", "view_back", "recording_lost", "recording_back"),
     *("detector_failed", "detector_back"),
 }
-# These would crowd out the events.
+# These are so many that they would push the events off the page.
 _NOT_ON_THE_PAGE = {"message_dropped", "deleted", "zone_entered", "zone_left", "line_crossed"}
 
 _logger = logging.getLogger("prost")
@@ -31,7 +31,7 @@ class Journal:
 
     def __init__(self, camera: str) -> None:
         self.file: GrowingFile | None = None
-        self.tell: Callable[[Record], None] = lambda entry: None
+        self.forward: Callable[[Record], None] = lambda entry: None
         self.warnings: deque[str] = deque(maxlen=KEPT)
         self._camera = camera
         self._recent: deque[Record] = deque(maxlen=KEPT)
@@ -46,10 +46,10 @@ class Journal:
             self.warnings.append(entry["message"])
         elif kind in ("armed", "disarmed"):
             _logger.info("%s", entry["message"])
-        # Outside the lock: either may have something to add in turn.
+        # Outside the lock, as writing and sending may add entries of their own.
         if self.file is not None:
             self.file.write_json(entry)
-        self.tell(entry)
+        self.forward(entry)
 
     def say(self, kind: str, message: str) -> None:
         self.add(kind, {"message": message})

@@ -1,4 +1,4 @@
-"""A subtractor that other threads can steer while it runs."""
+"""A subtractor that other threads can control while it runs."""
 
 import threading
 from collections.abc import Callable
@@ -41,7 +41,7 @@ class SteeredModel(Segmenter):
             self.subtractor.configure(sensitivity=sensitivity)
 
     def reset(self) -> None:
-        """Forget the background at the next frame. Learning resumes, to find another."""
+        """Forget the background at the next frame. A frozen model learns again."""
         with self._lock:
             self._reset_wanted = True
             self.frozen = False

@@ -1,4 +1,4 @@
-"""A camera's journal and its receivers, with arming between them."""
+"""Sends a camera's journal to its receivers, while the camera is armed."""
 
 import threading
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ class Notifier:
         self._unsent: dict[str, Record] = {}  # by what was lost or came back: source or view
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="prost-arming", daemon=True)
-        self.journal.tell = self._tell
+        self.journal.forward = self._forward
         arming.on_change = self._switched
         for receiver in receivers:
             receiver.arm = arming.choose
@@ -51,14 +51,14 @@ class Notifier:
             if self.arming.armed:  # a loss may have come at the very moment of arming
                 self._catch_up()
 
-    def _tell(self, record: Record) -> None:
+    def _forward(self, record: Record) -> None:
         subject = record["type"].partition("_")[0]
         if subject not in ("source", "view"):
-            self._messenger.tell(record)  # also the end of an event that disarming has cut short
+            self._messenger.send(record)  # also the end of an event that disarming has cut short
         elif self._unsent.pop(subject, None) is not None:
-            return  # it undoes one that was never sent
+            return  # a loss and its end cancel out if neither was sent
         elif self.arming.armed:
-            self._messenger.tell(record)
+            self._messenger.send(record)
         else:
             self._unsent[subject] = record
 
@@ -73,4 +73,4 @@ class Notifier:
     def _catch_up(self) -> None:
         for subject in list(self._unsent):
             if (record := self._unsent.pop(subject, None)) is not None:
-                self._messenger.tell(record)
+                self._messenger.send(record)

@@ -64,7 +64,7 @@ class UnattendedOptions:
         return [flag for flag, value in {**flags, "--keep-size": self.keep_size}.items() if value]
 
     def camera(self, source: str, folder: Path | None) -> str:
-        """A name that two cameras are unlikely to share, and that holds no password."""
+        """The given name, or else that of the folder, or else the address without its password."""
         from prost.video.address import redact
 
         if name := self.name or (folder and folder.resolve().name):

@@ -33,7 +33,7 @@ class Plan:
     frozen: bool = False
     duration: float | None = None
     save: Callable[["BackgroundSubtractor"], None] | None = None
-    spare_model: Path | None = None  # saved to as well; a failure there is only a warning
+    spare_model: Path | None = None  # in the folder, for --resume; a failure is only a warning
     save_interval: float = 300.0
     receivers: Sequence[Receiver] = ()
     retention: Retention = field(default_factory=Retention)

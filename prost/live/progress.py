@@ -14,7 +14,7 @@ from prost.errors import InputError
 from prost.live.journal import LOG, Record
 from prost.live.tables import last_records, last_rows
 
-# What the results do not tell: the start of the timeline, and what is going on.
+# It holds what the results do not: the timeline's start, and the open event, tracks and visits.
 CHECKPOINT = ".prost-progress.json"
 
 
@@ -48,7 +48,7 @@ class Progress:
             ) from error
 
     def first_time(self) -> float:
-        """Of a frame that comes now. Time passes between runs, and never goes back."""
+        """The time of a frame that comes now. It counts the pause between runs, and only rises."""
         elapsed = (datetime.now(UTC) - self.origin).total_seconds() if self.origin else 0.0
         return max(elapsed, self.seconds)
 
@@ -127,7 +127,7 @@ def _unfinished(
     last = max(candidates, key=lambda record: record["event"], default=None)
     if last is None or any(e["type"] == "motion_end" and e["event"] >= last["event"] for e in log):
         return None
-    if events and events[-1]["event"] >= last["event"]:  # beyond it, if the log had no room
+    if events and events[-1]["event"] >= last["event"]:  # a full disk can leave the log behind
         return events[-1] if events[-1]["event"] == last["event"] else None
     record = {key: value for key, value in last.items() if key not in ("type", "utc", "camera")}
     if "end" not in record:

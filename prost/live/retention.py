@@ -23,11 +23,11 @@ _NAMES = {
     "probability": re.compile(rf"bin{_NUMBER}\.png"),
     "crops": re.compile(rf"track{_NUMBER}\.jpg"),
 }
-_LONGEST_SHARE = 0.02  # of the time, for looking through folders with very many files
+_LONGEST_SHARE = 0.02  # of the time, for scanning folders with very many files
 
 
 class _File(NamedTuple):
-    """The parts of a clip count as one: without the first, the others could not be recognised."""
+    """A clip's parts are deleted together, as a later one is recognised only beside the first."""
 
     modified: float
     paths: list[str]
@@ -89,7 +89,7 @@ def _own_files(folder: Path, last_event: int) -> Iterator[_File]:
         parts: dict[str, list[os.DirEntry[str]]] = defaultdict(list)
         for entry in entries:
             match = pattern.fullmatch(entry.name.removesuffix(PARTIAL_SUFFIX))
-            # prost makes no links, and has written nothing for an event that is yet to come.
+            # A link, or a file with the number of a future event, is the user's.
             if not match or not entry.is_file(follow_symlinks=False):
                 continue
             event, part = map(match.groupdict().get, ("event", "part"))

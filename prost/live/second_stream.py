@@ -20,7 +20,7 @@ _FALLBACK = "Clips come from the first stream meanwhile."
 
 
 class SecondStream:
-    """Connects for as long as the run lasts, and holds up nothing. Times are by ``monotonic``.
+    """Connects for as long as the run lasts, on a thread of its own. Times are by ``monotonic``.
 
     ``say`` gets ``recording_lost`` and ``recording_back``.
     """

@@ -1,4 +1,4 @@
-"""The chores of a long run, on a thread of their own, as each may wait for the disk."""
+"""Retention, retries and the checkpoint, on a thread, as each may wait for the disk."""
 
 import json
 import os
@@ -37,27 +37,27 @@ class Upkeep:
         self._stop.set()
         self._thread.join()
         self._saved, self._next_sweep = None, 0.0
-        self._chores()
+        self._tick()
 
     def _run(self) -> None:
-        self._chores()
+        self._tick()
         while not self._stop.wait(TICK_SECONDS):
-            self._chores()
+            self._tick()
 
-    def _chores(self) -> None:
+    def _tick(self) -> None:
         if not self._store.holds_folder():
             return
         state = self._checkpoint()
         if self._retention and monotonic() >= self._next_sweep:
             self._sweep(state["events"])
         self._store.flush()
-        self._store.has_room()  # so that the warning comes, and goes, without an event
-        # Nothing is written while nothing happens, which spares a memory card.
-        news = state | {"frames": None, "seconds": None}
-        if news != self._saved or not os.path.exists(self._store.folder / CHECKPOINT):  # noqa: PTH110
+        self._store.has_room()  # reports a full disk even while nothing is written
+        # Write only when more than the time has changed, to spare a memory card.
+        changes = state | {"frames": None, "seconds": None}
+        if changes != self._saved or not os.path.exists(self._store.folder / CHECKPOINT):  # noqa: PTH110
             with self._store.trying(CHECKPOINT):
                 write_text(self._store.folder / CHECKPOINT, json.dumps(state))
-                self._saved = news
+                self._saved = changes
 
     def _sweep(self, last_event: int) -> None:
         start, folder = monotonic(), self._store.folder

@@ -97,7 +97,7 @@ class _Cover:
         self._hidden_since = math.inf
         self._dimmed_since = min(self._dimmed_since, time) if dimmed >= _MOST else math.inf
         if dimmed >= _MOST and self._light_fell > recent:
-            self._fading = time  # light that falls again and again may fade to nothing
+            self._fading = time  # repeated dimming is dusk, which may end in darkness
         if time - self._dimmed_since >= _DIMMED_SECONDS:
             self._light_fell, self._dimmed_since = time, math.inf
             history.clear()
@@ -135,7 +135,7 @@ class _Freeze:
             self._quiet_since = math.inf
         self._noisy.append(noisy)
         self._exact_since = min(self._exact_since, last[1].time) if exact else math.inf
-        if sample.textured.sum() < _LEAST_TILES:  # a black night repeats exactly too
+        if sample.textured.sum() < _LEAST_TILES:  # a black picture also repeats exactly
             self._exact_since = self._quiet_since = math.inf
         return max(sample.time - min(self._exact_since, self._quiet_since), -1)
 

@@ -33,7 +33,7 @@ class Command(Receiver):
 
     def deliver(self, record: Record) -> None:
         try:
-            # In a session of its own, Ctrl-C spares it, and its children can be ended with it.
+            # A new session: Ctrl-C does not reach it, and its children can be killed with it.
             process = self._running = subprocess.Popen(
                 self._words,
                 stdin=subprocess.PIPE,

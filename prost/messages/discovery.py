@@ -1,4 +1,4 @@
-"""What Home Assistant is told, so that it finds a camera by itself."""
+"""The messages of Home Assistant's MQTT discovery."""
 
 import json
 from collections.abc import Iterable

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from time import monotonic
 
 from prost.messages.outbox import Outbox
-from prost.messages.receiver import TOLD, Receiver, Record
+from prost.messages.receiver import SENT_TYPES, Receiver, Record
 
-FAREWELL_SECONDS = 5.0  # at the end of a run, for what is still waiting
+DRAIN_SECONDS = 5.0  # at the end of a run, for what is still waiting
 
 
 class Messenger:
@@ -19,9 +19,9 @@ class Messenger:
         for outbox in self._outboxes:
             outbox.start()
 
-    def tell(self, record: Record) -> None:
+    def send(self, record: Record) -> None:
         """Takes any record of the log, and passes on those that receivers get."""
-        if record["type"] in TOLD:
+        if record["type"] in SENT_TYPES:
             for outbox in self._outboxes:
                 outbox.put(record)
 
@@ -33,7 +33,7 @@ class Messenger:
         return [outbox.status() for outbox in self._outboxes]
 
     def close(self) -> None:
-        deadline = monotonic() + FAREWELL_SECONDS
+        deadline = monotonic() + DRAIN_SECONDS
         for outbox in self._outboxes:
             outbox.finish()
         for outbox in self._outboxes:

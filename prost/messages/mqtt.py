@@ -26,7 +26,7 @@ from prost.messages.topics import identifier
 TIMEOUT_SECONDS = 10.0
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE_SECONDS = 20  # the broker sends the last will after one and a half of these
-_FRESH_SECONDS = 60  # older motion is history, and must not switch on a light
+_FRESH_SECONDS = 60  # an older message does not set the state, which could trigger an automation
 _STATES = {
     "motion_start": ("motion", "ON"),
     "motion_end": ("motion", "OFF"),
@@ -35,11 +35,11 @@ _STATES = {
     "view_lost": ("view_lost", "ON"),
     "view_back": ("view_lost", "OFF"),
 }
-_ORDERS = {b"ON": True, b"OFF": False}
+_COMMANDS = {b"ON": True, b"OFF": False}
 
 
 class Mqtt(Receiver):
-    """Only records ask for a receipt. All else is retained, and sent anew with each connection."""
+    """Records go at QoS 1. States are retained, and published again on each connection."""
 
     def __init__(self, url: str, camera: str) -> None:
         parts = split_address(url, "--mqtt", _PORTS)
@@ -72,12 +72,12 @@ class Mqtt(Receiver):
     def open(self, report: Callable[[str | None], None]) -> None:
         self._report = report
         client = self._client
-        client.on_connect = lambda _, data, flags, reason, properties: self._answered(reason)
+        client.on_connect = lambda _, data, flags, reason, properties: self._on_connect(reason)
         # paho passes no cause, but calls this while it is handling the exception.
         client.on_connect_fail = lambda *_: self._down(cannot_connect(sys.exception()))
         client.on_disconnect = lambda *_: self._down(self._trouble or "the connection was lost")
-        client.on_publish = lambda _, data, number, *rest: self._confirmed(number)
-        client.on_message = lambda _, data, message: self._heard(message)
+        client.on_publish = lambda _, data, number, *rest: self._on_publish(number)
+        client.on_message = lambda _, data, message: self._on_message(message)
         client.connect_async(*self._address, _KEEPALIVE_SECONDS)
         client.loop_start()
 
@@ -112,7 +112,7 @@ class Mqtt(Receiver):
             self._changed.wait_for(lambda: self._connected or self._trouble, TIMEOUT_SECONDS)
         if not self._connected:
             raise Undelivered(self._trouble or f"no answer within {TIMEOUT_SECONDS:g} s")
-        # paho repeats what it has once taken, so a second try only waits.
+        # paho resends a queued message itself, so a retry only waits for its acknowledgement.
         if self._sent is None or self._sent[0] is not record:
             self._sent = record, self._send(record)
         number = self._sent[1]
@@ -125,12 +125,12 @@ class Mqtt(Receiver):
 
     def close(self) -> None:
         self._closing = True
-        # A proper goodbye cancels the last will.
+        # A clean disconnection cancels the last will, so publish what it would have.
         self._publish("motion", "OFF")
         self.show_zones(dict.fromkeys(self._zones, False))
         self._publish("availability", "offline")
         self._client.disconnect()
-        # paho would wait for as long as a silent broker keeps it waiting.
+        # On a thread, as `loop_stop` blocks while a broker does not answer.
         stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
         stopping.start()
         stopping.join(2)
@@ -145,7 +145,7 @@ class Mqtt(Receiver):
             topic, state = _STATES[record["type"]]
             age = datetime.now(UTC) - datetime.fromisoformat(record["utc"])
             fresh = age.total_seconds() < _FRESH_SECONDS
-            # These first, so that whatever the state sets off finds the right ones.
+            # Picture and details first, so that an automation on the state finds them up to date.
             if fresh and topic == "motion":
                 if "picture" in self._retained:
                     self._publish("picture", self._retained["picture"])
@@ -160,7 +160,7 @@ class Mqtt(Receiver):
                 self._is_online = payload == "online"
             self._client.publish(f"{self._base}/{topic}", payload, retain=True)
 
-    def _answered(self, reason: Any) -> None:
+    def _on_connect(self, reason: Any) -> None:
         if reason.is_failure:
             self._down(f"it refused the connection ({reason}); check the user and password")
             return
@@ -183,22 +183,22 @@ class Mqtt(Receiver):
             self._changed.notify_all()
         self._report(trouble)
 
-    def _confirmed(self, number: int) -> None:
+    def _on_publish(self, number: int) -> None:
         with self._changed:
             self._receipts.append(number)
             self._changed.notify_all()
 
-    def _heard(self, message: Any) -> None:
+    def _on_message(self, message: Any) -> None:
         if message.topic == f"{PREFIX}/status":
             if message.payload == b"online":
                 self._announce()
         elif message.topic == f"{self._base}/armed/set":
-            # A retained order is an old one, and would come again with each connection.
-            armed = None if message.retain else _ORDERS.get(message.payload.strip().upper())
+            # Ignore a retained command: it is old, and would be repeated on each connection.
+            armed = None if message.retain else _COMMANDS.get(message.payload.strip().upper())
             if armed is not None and self.arm is not None:
                 self.arm(armed, "over MQTT")
         elif message.payload == b"offline" and not message.retain:
-            # The last will of a connection that was cut comes long after the next has begun.
+            # The last will of an earlier, broken connection can arrive late. Undo it.
             with self._publishing:
                 if self._is_online and not self._closing:
                     self._publish("availability", "online")
@@ -226,7 +226,7 @@ def _new_client() -> Any:
         raise ProstError(
             "--mqtt needs paho-mqtt 2, the extra [mqtt]. Install it: pip install 'paho-mqtt>=2'"
         ) from None
-    # Under one identifier, two cameras would throw each other off the broker.
+    # The identifier is random, as a broker disconnects a client whose identifier is reused.
     client = Client(CallbackAPIVersion.VERSION2, f"prost{secrets.token_hex(8)}")
     client.reconnect_delay_set(1, 15)
     client.max_queued_messages_set(20)

@@ -1,4 +1,4 @@
-"""A bounded queue before a receiver, so that one that is slow or down holds up nothing."""
+"""A bounded queue for each receiver, so that one that is slow or down delays nothing."""
 
 import threading
 from collections import deque
@@ -35,7 +35,7 @@ class Outbox:
         self._changed = threading.Condition()
         self._trouble: str | None = None
         self._ending = self._closed = False
-        self._thread = threading.Thread(target=self._send, name="prost-tell", daemon=True)
+        self._thread = threading.Thread(target=self._send, name="prost-send", daemon=True)
 
     def start(self) -> None:
         self.receiver.open(self._report)

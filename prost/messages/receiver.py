@@ -12,7 +12,7 @@ from prost.errors import SettingsError
 
 Record = dict[str, Any]
 
-TOLD = (
+SENT_TYPES = (
     *("motion_start", "motion_end", "source_lost", "source_back", "view_lost", "view_back"),
     *("zone_entered", "zone_left", "line_crossed"),
 )
@@ -31,16 +31,16 @@ class Undelivered(Exception):
 
 
 class Receiver:
-    """Making one checks its address, and contacts nobody."""
+    """The constructor checks the address, and makes no connection."""
 
     name: str  # safe to show
-    arm: Callable[[bool, str], None] | None = None  # for one that takes orders; set before `open`
+    arm: Callable[[bool, str], None] | None = None  # for commands to arm; set before `open`
 
     def open(self, report: Callable[[str | None], None]) -> None:
-        """One that keeps a connection tells ``report`` why it is down, or None when it is up."""
+        """With a lasting connection, ``report`` gets why it is down, or None when it is up."""
 
     def note(self, record: Record) -> None:
-        """Hear of a message as it happens, which may be long before its turn. Must not block."""
+        """Update any state at once; the message may be delivered much later. Must not block."""
 
     def show(self, jpeg: bytes) -> None:
         """Take the newest picture. Must not block."""

@@ -5,9 +5,9 @@ import zlib
 
 
 def identifier(name: str, *, exact: bool = False) -> str:
-    """In the letters that Home Assistant allows. A checksum keeps other scripts apart.
+    """``name`` in the characters that Home Assistant allows, with a checksum unless it is ASCII.
 
-    With ``exact``, it keeps apart any two names.
+    With ``exact``, any name that had to be changed gets the checksum, so that no two collide.
     """
     plain = re.sub(r"[^a-z0-9_-]+", "_", name.lower()).strip("_")
     if plain and (plain == name if exact else name.isascii()):

@@ -13,7 +13,7 @@ from prost.lowrank.median import find_median
 from prost.lowrank.reweighted import robust_coordinates
 
 DEFAULT_RANKS = {"grpca": 3, "weiszfeld": 1, "median": 0, "ica": 2}
-COPIES = 5  # of the sample, which the hungriest method holds at its peak
+COPIES = 5  # of the sample, at the peak of the method that needs most
 _P = 0.1
 _BRIEF, _SMALL = 0.44, 0.2  # limits of `_fullness` in time and in space
 _FITTED_FEATURES = 2**14  # plenty to fix a few coordinates, however large the frame
@@ -85,7 +85,7 @@ def fit_model(
 
 
 def _without_objects(components: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-    """Rank that the background does not need goes to objects, which are brief and small.
+    """Spare rank fits objects, which are brief and small.
 
     Light and shake reach across the picture, and water or an escalator lasts.
     """

@@ -187,7 +187,7 @@ def _possible_rank(data: Footage | Matrix, sample: np.ndarray, rank: int, option
             f"allow at most {largest}. {remedy}"
         )
     if options.rank is None and options.method == "grpca":
-        largest = min(largest, max(1, count // 10))  # or it would learn the objects by heart
+        largest = min(largest, max(1, count // 10))  # or it would fit the objects too
     return min(rank, largest)
 
 

@@ -23,14 +23,11 @@ STATIC_FILES = {  # nothing private in them
 }
 
 
-def read_file(name: str) -> str:
-    return resources.files("prost.preview").joinpath(name).read_text("utf-8")
-
-
 async def static_file(request: web.Request) -> web.Response:
     """The one handler that needs no token."""
     name = request.path.rpartition("/")[2]
-    return web.Response(text=read_file(name), content_type=STATIC_FILES[name])
+    text = resources.files("prost.preview").joinpath(name).read_text("utf-8")
+    return web.Response(text=text, content_type=STATIC_FILES[name])
 
 
 def is_loopback(host: str) -> bool:
@@ -44,14 +41,14 @@ def guard(token: str | None) -> Middleware:
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         if token is None:
-            # Another site can point its own name at 127.0.0.1, but the name stays in the request.
+            # Against DNS rebinding: another site's name may resolve to 127.0.0.1, but shows here.
             if not is_loopback(_host_name(request.host)):
                 raise web.HTTPForbidden(text="Open this page as localhost, or give prost --token.")
         elif request.match_info.handler is not static_file and not _has_token(request, token):
             raise web.HTTPUnauthorized(text="Open the address that prost printed, with its token.")
         if request.path != "/" and _from_another_page(request):  # links to the page are welcome
             raise web.HTTPForbidden(text="Other pages may not use the preview.")
-        # A form on another page can post, but not as JSON.
+        # Against cross-site requests: a form on another page cannot post JSON.
         if request.method == "POST" and request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="Send application/json.")
         return await handler(request)

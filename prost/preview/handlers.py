@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,9 @@ from prost.errors import ProstError, SettingsError
 from prost.live.drawing import FILES
 from prost.live.gallery import Gallery
 from prost.live.review import Review
+from prost.pages import render
 from prost.preview.camera import Caller, Unavailable
-from prost.preview.guard import STATIC_FILES, read_file, static_file
+from prost.preview.guard import STATIC_FILES, static_file
 from prost.preview.pictures import PANELS
 from prost.threads import give_way
 
@@ -25,9 +26,14 @@ _MEDIA = {".jpg": "image/jpeg", ".mp4": "video/mp4", ".mkv": "video/x-matroska"}
 
 def page(name: str) -> Handler:
     async def handler(request: web.Request) -> web.Response:
-        return web.Response(text=read_file(name), content_type="text/html")
+        return web.Response(text=_rendered(name), content_type="text/html")
 
     return handler
+
+
+@cache
+def _rendered(name: str) -> str:
+    return render("prost.preview", name, {})
 
 
 def static_routes(prefix: str = "") -> list[web.RouteDef]:

@@ -4,11 +4,11 @@ import { followRegions } from "./regions.js";
 
 const onSite = /\/cameras\/[^/]+\/$/.test(location.pathname); // served by prost watch
 
-async function showView(view) {
-  const image = element(view);
-  await showPicture(image, `${view}.jpg`);
+async function showPanel(panel) {
+  const image = element(panel);
+  await showPicture(image, `${panel}.jpg`);
   // Regions are drawn over the picture's box, which must therefore have no margins.
-  if (view === "input") {
+  if (panel === "input") {
     element("stage").style.setProperty("--ratio", image.naturalWidth / image.naturalHeight);
   }
 }
@@ -99,11 +99,11 @@ element("snapshot").addEventListener("click", () =>
   }),
 );
 
-for (const link of document.querySelectorAll("a[data-view]")) {
-  const { view } = link.dataset;
-  link.href = address(`${view}.png`);
+for (const link of document.querySelectorAll("a[data-panel]")) {
+  const { panel } = link.dataset;
+  link.href = address(`${panel}.png`);
   link.target = "_blank";
-  repeat(view === "background" ? 500 : 70, () => showView(view));
+  repeat(panel === "background" ? 500 : 70, () => showPanel(panel));
 }
 
 repeat(

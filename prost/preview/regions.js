@@ -50,7 +50,7 @@ function label({ name, points }) {
 }
 
 function draw() {
-  // Those to exclude lie on top, as they are usually inside one to watch.
+  // Excluded areas lie on top, as they are usually inside an included one.
   const all = KINDS.flatMap((kind) => regions.filter((region) => region.kind === kind));
   const outlines = [...all, ...(sketch ? [sketch] : [])].flatMap((region) => {
     const role = `${region.kind} ${region === selected ? "selected" : ""}`;
@@ -103,7 +103,7 @@ export async function followRegions(current) {
   if (idle() && version === known) take(answer);
 }
 
-// Zones of one name are one zone. Only the sort that `changed` belongs to is sent.
+// Zones of one name are one zone. Only the group of `changed` is sent: regions, or zones and lines.
 function save(changed) {
   regions.sort((one, other) => KINDS.indexOf(one.kind) - KINDS.indexOf(other.kind));
   const of = (kind, name) =>

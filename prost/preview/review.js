@@ -100,7 +100,7 @@ function showTimeline() {
   element("hours").replaceChildren(...hours);
 }
 
-// To the nearest bar of that camera, as a finger is wider than one.
+// Go to that camera's nearest bar, since a finger is wider than one bar.
 function jump({ currentTarget: track, clientX }) {
   const { counts } = day.timeline[[...element("lanes").children].indexOf(track.parentNode)];
   const { left, width } = track.getBoundingClientRect();

@@ -106,7 +106,7 @@ def _guess_time_column(layout: Layout, value_column: int | None) -> int | None:
         if layout.kinds[index] == "date":
             return index
     numeric = [index for index, kind in enumerate(layout.kinds) if kind == "number"]
-    # A column named as time is taken at its word: if it cannot be read, the user should hear.
+    # A column that is named like a time is used as one, so a cell that is none is an error.
     for index in others:
         is_named = _TIME_NAME.fullmatch(layout.names[index])
         if is_named and layout.kinds[index] != "empty" and numeric != [index]:
@@ -196,7 +196,7 @@ def _with_clock(texts: list[str], rows: Sequence[Row], column: int, layout: Layo
 def _only_sensible_reading(
     readings: list[list[Any]], rows: Sequence[Row], column: int
 ) -> tuple[Timeline, NDArray[Any]]:
-    """Of the orders of day, month and year, the wrong ones tear holes in the series."""
+    """Choose the order of day, month and year: a wrong one leaves gaps in the series."""
     placed, faults = [], []
     for times in readings:
         try:

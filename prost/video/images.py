@@ -96,7 +96,7 @@ def is_hyperstack(path: Path) -> bool:
 
 
 def is_stack(path: Path) -> bool:
-    """Whether the file is an image with a second page that is no mere thumbnail."""
+    """Whether the file is an image with a second page that is not a thumbnail."""
     if path.suffix.lower() not in STACK_SUFFIXES:
         return False
     if is_hyperstack(path):

@@ -137,7 +137,7 @@ def _contents(folder: Path, results: set[Path]) -> tuple[list[Path], list[Path]]
     """The single images and the videos in ``folder``, without prost's own ``results``."""
     files = list_files(folder, IMAGE_SUFFIXES | VIDEO_SUFFIXES)
     images = [path for path in files if path.suffix.lower() in IMAGE_SUFFIXES]
-    # Looking into each of 100,000 frames would delay the start, so the first speaks for all.
+    # Looking into each of 100,000 frames would delay the start, so only the first is checked.
     if images and is_stack(images[0]):
         images = [path for path in images if not is_stack(path)]
     not_videos = {*images, *results}

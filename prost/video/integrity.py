@@ -2,7 +2,7 @@
 
 Its demuxers stop quietly where a file is cut off, and Matroska's skips what it cannot parse. The
 durations and frame counts in headers are too often wrong to tell by. The sizes that containers
-give for their own parts are not.
+give for their own parts are reliable.
 """
 
 import os
@@ -26,7 +26,7 @@ _TRANSPORT_PACKET_SIZES = (188, 192, 204)
 _ONLY_VIDEO = ("gif", "ivf", "yuv4mpegpipe")
 _TRAILER_BYTES = 1024
 _HEADER_BYTES = 32  # of a packet, which some demuxers leave out of its size
-# What no sound packet holds: zeros that lead to no start code, or the start of a second picture.
+# What no intact packet holds: zeros that lead to no start code, or the start of a second picture.
 _ZEROED = re.compile(b"\0" * 256 + b"[^\0\1]")
 _HOLES = {
     "h264": _ZEROED,
@@ -114,7 +114,7 @@ def _flv_part(header: bytes) -> _Part | None:
 
 
 def _transport_part(header: bytes) -> _Part | None:
-    # FFmpeg finds lost packets by a counter, which comes full circle after 16.
+    # FFmpeg finds lost packets by a counter, which wraps around after 16.
     return _Part(None, 8 * 188) if header[:1] == b"G" else None
 
 

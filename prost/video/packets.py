@@ -99,7 +99,7 @@ class PacketTap:
             return
         if packet.stream.index == self._video.index:
             if packet.is_keyframe and (self._changes_parameters(packet) or self._track.lacks_size):
-                self._study(packet)
+                self._read_parameters(packet)
             if self._numbers is not None:
                 packet.pts = next(self._numbers)
             self._pictures.append(_Waiting(packet, self._track))
@@ -124,8 +124,8 @@ class PacketTap:
         before, self._parameters = self._parameters, found[1]
         return before not in (None, self._parameters)
 
-    def _study(self, key: av.Packet) -> None:
-        """A stream that was joined long before a key frame is described only by that frame."""
+    def _read_parameters(self, key: av.Packet) -> None:
+        """From a key frame, as a stream that was joined between two has none in its header."""
         bare = _BARE_FORMATS.get(self._track.codec, self._track.codec)
         with (
             suppress(av.FFmpegError, ValueError, IndexError),

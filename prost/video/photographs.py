@@ -46,7 +46,7 @@ class Photographs(ImageFiles):
         self.files = [self.files[place] for place in order]
         self.recorded = next(date for place in order if (date := dates[place]))
 
-        times = _spread(ties)
+        times = _seconds_since_first(ties)
         steps = [later - earlier for earlier, later in pairwise(times)]
         usual = sorted(steps)[len(steps) // 4]  # the step within a burst
         self.frame_rate = 1 / statistics.median_low(steps)
@@ -83,7 +83,7 @@ def _filled(stamps: Sequence[float | None]) -> list[float]:
     return [last := last if stamp is None else stamp for stamp in stamps]
 
 
-def _spread(ties: Sequence[Sequence[float]]) -> list[float]:
+def _seconds_since_first(ties: Sequence[Sequence[float]]) -> list[float]:
     """Seconds since the first. Those of one second share it evenly."""
     times = []
     for tied, following in zip(ties, [*ties[1:], [float("inf")]], strict=True):

@@ -1,4 +1,4 @@
-"""Sources that do not wait for their reader: it gets the newest frame, and the rest are dropped."""
+"""Sources that do not wait for their reader, which gets the newest frame. Others are dropped."""
 
 import gc
 import statistics
@@ -30,7 +30,7 @@ class Picture:
     arrived: float  # by `time.monotonic`
     duration: float | None = None  # None if only the arrivals tell
     skipped: int = 0  # frames before it that there was no time to decode
-    polled: bool = False  # it was fetched at the wanted rate, so it is never one too many
+    polled: bool = False  # fetched at the wanted rate, so the rate limit does not drop it
     packets: tuple[Packet, ...] = ()  # since the last picture, timed like `arrived`
     pixel_aspect: float = 1.0
 
@@ -82,7 +82,7 @@ class LiveSource:
                 picture, self._newest = self._newest, None
                 assert picture is not None
                 packets, self._carried, self._carried_bytes = self._carried, [], 0
-                if index == 0:  # what came while the program started up is no loss
+                if index == 0:  # frames that came during start-up do not count as dropped
                     self.origin, self.dropped = picture.arrived, 0
                 strides.append(1 + self.dropped - counted)
                 counted = self.dropped

@@ -9,7 +9,7 @@ from av.container import OutputContainer
 from prost.video.packets import Packet, Track
 from prost.video.pyav import add_stream_like
 
-_COPIED = ("aac", "mp3")  # which every player takes from MP4; cameras' G.711 does not even fit in
+_COPIED = ("aac", "mp3")  # every player takes these in MP4, which cannot hold cameras' G.711
 _AAC_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _SLACK_SECONDS = 0.03  # timestamps are this rough; beyond it, sound is cut or silence added
 

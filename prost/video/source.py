@@ -60,7 +60,7 @@ WHOLE = Reading()
 
 
 class Scan(NamedTuple):
-    """Less than the whole: frames of this size, and none sooner than ``step`` after the last."""
+    """A reduced reading: frames of this size, at least ``step`` seconds apart."""
 
     width: int
     height: int

@@ -27,7 +27,7 @@ class TimeOfDay:
     def __init__(self, source: FileSource, first: Recorded, zone: tzinfo | None) -> None:
         self._parts, self._dates = source.parts, source.dates  # which grow as it is read
         self._first, self._option = first, zone
-        # A container's UTC says nothing of the place.
+        # A container's time in UTC does not give the local zone.
         is_local = first.at.utcoffset() or first.source == "option"
         self._shown_in = zone or (first.at.tzinfo if is_local else None)
         self._origins = [self._in_utc(first) - timedelta(seconds=self._parts[0].start)]

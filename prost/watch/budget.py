@@ -50,7 +50,7 @@ class DiskBudget:
         for camera in self._cameras:
             options = camera.options.unattended
             own = Retention(options.keep_days, options.keep_size)
-            if own and not camera.has_session:  # a session sees to that by itself
+            if own and not camera.has_session:  # a running session applies its own limits
                 own.sweep(camera.folder, last_event(camera.folder))
         if self._shared:
             folders = {camera.folder: last_event(camera.folder) for camera in self._cameras}

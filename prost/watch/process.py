@@ -27,7 +27,7 @@ _logger = logging.getLogger("prost")
 
 
 class _Run:
-    """One process, and what it has reported. Its ages are seconds that ``tend`` has counted."""
+    """One process, and what it has reported. Its times are seconds, as counted by ``tend``."""
 
     def __init__(self, name: str, options: LiveOptions, threads: int) -> None:
         self.health: dict[str, Any] = {"state": "starting"}
@@ -75,7 +75,7 @@ class _Run:
 
 
 class CameraProcess:
-    """The supervisor's thread calls ``start``, ``tend`` and ``stop``. The rest serves any."""
+    """The supervisor's thread calls ``start``, ``tend`` and ``stop``. The rest is thread-safe."""
 
     def __init__(self, name: str, options: LiveOptions, threads: int) -> None:
         assert options.folder is not None
@@ -193,7 +193,7 @@ class CameraProcess:
         run.reader.join(2)
         self.has_run |= run.has_session
         self.summary, self._run = run.summary or self.summary, None
-        # One that was stopped before it came as far has not cleared the error of the one before.
+        # The earlier error stands until a process has got as far as a session.
         self.error = run.error or (None if run.has_session else self.error)
         if run.ending is not None or (run.summary and run.summary["status"] != "interrupted"):
             self.is_done = True

@@ -230,7 +230,7 @@ class _Reader:
 
 
 def _tidied(text: str, options: Collection[str]) -> str:
-    """Mends what editors and fingers add, and keeps every line's number."""
+    """Mends odd blanks, tabs and a missing space after a colon. Line numbers stay."""
     text = re.sub("[\xa0\u2007\u202f\u3000]", " ", re.sub("[\u200b\ufeff\x1a]", "", text))
     lines = re.split(r"\r*\n|\r", text)
     # A tab counts as one level of the file's own indentation.

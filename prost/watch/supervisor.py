@@ -46,14 +46,14 @@ class Supervisor:
         return all(camera.is_done for camera in self.cameras)
 
     def _start_those_due(self) -> None:
-        # Loading takes a whole core, and the first time it compiles what the others then find.
+        # Start few at a time: loading takes a core, and the first start compiles for the others.
         free = max(2, usable_cores()) - sum(camera.is_loading for camera in self.cameras)
         due = sorted((one for one in self.cameras if one.is_due), key=lambda one: one.restarts)
         for camera in due[: max(free, 0)]:
             camera.start()
 
     def _tick(self) -> None:
-        # Counted, not measured: after Ctrl-Z or a suspended machine, no camera seems to have hung.
+        # Count ticks and not the clock, or after Ctrl-Z or a suspend all cameras would seem hung.
         time.sleep(TICK_SECONDS)
         for camera in self.cameras:
             camera.tend(TICK_SECONDS)

@@ -29,7 +29,7 @@ def run_camera(options: bytes, threads: int, link: Connection, calls: Connection
     ``health``, ``log``, and at last ``summary`` or ``error``, each with its value.
     """
     worker = _Worker(link, calls)
-    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the supervisor's business
+    signal.signal(signal.SIGINT, lambda *_: None)  # the supervisor handles Ctrl-C
     for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):
         if signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), lambda *_: worker.stop.set())
@@ -53,7 +53,7 @@ class _Worker(logging.Handler):
         self._sending = threading.Lock()
         self._health: dict[str, Any] = {"state": "starting"}  # until there is a session
         self._session: Session | None = None
-        threading.Thread(target=self._keep_in_touch, name="prost-heartbeat", daemon=True).start()
+        threading.Thread(target=self._heartbeat, name="prost-heartbeat", daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
         self.report("log", (record.levelno, record.getMessage()))
@@ -96,17 +96,17 @@ class _Worker(logging.Handler):
         progress = status["frames"] if expects_frames else time.monotonic()
         return health | {"state": "live" if status["connected"] else "down", "progress": progress}
 
-    def _keep_in_touch(self) -> None:
+    def _heartbeat(self) -> None:
         with suppress(EOFError, OSError):
             while True:
                 self.report("health", self._describe())
                 if self._link.poll(HEARTBEAT_SECONDS):
-                    self._obey(self._link.recv())
+                    self._take_order(self._link.recv())
         self.stop.set()  # the supervisor was killed, and nobody else would end this process
         time.sleep(ENDING_SECONDS)
         os._exit(1)
 
-    def _obey(self, order: Any) -> None:
+    def _take_order(self, order: Any) -> None:
         if isinstance(order, dict):
             if self._session is not None:
                 self._session.journal.add("deleted", order)

@@ -82,7 +82,7 @@ def test_failures_at_the_start_name_the_cause_and_not_the_password(protocol, cam
 
 def test_lost_connections_leave_no_decoder_behind(camera, monkeypatch, cleanup):
     def decoders():
-        return sum(type(thing) is av.VideoCodecContext for thing in gc.get_objects())
+        return sum(type(each) is av.VideoCodecContext for each in gc.get_objects())
 
     monkeypatch.setattr(realtime, "LAST_RETRY_SECONDS", 0.01)
     gc.collect()

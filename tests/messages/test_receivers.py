@@ -39,7 +39,7 @@ def log():
 
 
 @pytest.fixture
-def telling(cleanup, log):
+def sending(cleanup, log):
     def start(*receivers):
         started = Messenger(receivers, lambda kind, fields: log.append({"type": kind, **fields}))
         started.start()
@@ -81,11 +81,11 @@ def python(code, *arguments):
     return shlex.join([sys.executable, "-c", code, *map(str, arguments)])
 
 
-def test_a_webhook_gets_the_four_kinds_in_order_with_its_login(telling, server, log):
-    sender = telling(Webhook(server.url("me:s3cr%40t@", "/s3cret?key=a%2Fb")))
+def test_a_webhook_gets_the_four_kinds_in_order_with_its_login(sending, server, log):
+    sender = sending(Webhook(server.url("me:s3cr%40t@", "/s3cret?key=a%2Fb")))
     sent = [record(kind) for kind in ("motion_start", "motion_end", "source_lost", "source_back")]
     for entry in (record("scene_change"), *sent):
-        sender.tell(entry)
+        sender.send(entry)
     sender.close()
     assert (server.taken, log) == (sent, [])
     path, headers, _ = server.requests[0]
@@ -95,12 +95,12 @@ def test_a_webhook_gets_the_four_kinds_in_order_with_its_login(telling, server, 
     assert "s3cr" not in json.dumps(sender.status())
 
 
-def test_messages_wait_for_a_receiver_that_is_down_then_busy(telling, cleanup, log):
+def test_messages_wait_for_a_receiver_that_is_down_then_busy(sending, cleanup, log):
     port = free_port()
-    sender = telling(Webhook(f"http://127.0.0.1:{port}/s3cret"))
+    sender = sending(Webhook(f"http://127.0.0.1:{port}/s3cret"))
     sent = [record(event=number) for number in range(5)]
     for entry in sent:
-        sender.tell(entry)
+        sender.send(entry)
     assert "refused" in wait_for(lambda: log)[0]["message"]
     server = cleanup.enter_context(closing(WebServer(port)))
     server.status = 503
@@ -111,56 +111,56 @@ def test_messages_wait_for_a_receiver_that_is_down_then_busy(telling, cleanup, l
 
 
 @pytest.mark.parametrize("status", [403, 302])
-def test_a_refused_message_makes_way_for_the_next(telling, server, log, status):
+def test_a_refused_message_makes_way_for_the_next(sending, server, log, status):
     server.status = status
-    sender = telling(Webhook(server.url()))
-    sender.tell(refused := record())
+    sender = sending(Webhook(server.url()))
+    sender.send(refused := record())
     wait_for(lambda: "message_dropped" in kinds(log))
     assert (len(server.requests), log[-1]["record"]) == (5, refused)
     assert str(status) in log[-1]["message"]
     server.status = 200
-    sender.tell(taken := record(event=2))
+    sender.send(taken := record(event=2))
     wait_for(lambda: server.taken == [taken])
 
 
 def test_a_silent_receiver_holds_up_nothing_and_its_queue_is_bounded(
-    telling, server, cleanup, log, monkeypatch
+    sending, server, cleanup, log, monkeypatch
 ):
     monkeypatch.setattr(outbox, "MAX_WAITING", 4)
     monkeypatch.setattr(webhook, "TIMEOUT_SECONDS", 600)
     server.answering.clear()
-    sender = telling(Webhook(server.url()))
+    sender = sending(Webhook(server.url()))
     for number in range(10):
-        sender.tell(record(event=number))
+        sender.send(record(event=number))
     assert [entry["record"]["event"] for entry in log] == [1, 2, 3, 4, 5, 6]
     server.answering.set()
     wait_for(lambda: [entry["event"] for entry in server.taken] == [0, 7, 8, 9])
 
 
-def test_timeouts_old_age_and_the_end_of_the_run(telling, server, log, monkeypatch):
+def test_timeouts_old_age_and_the_end_of_the_run(sending, server, log, monkeypatch):
     monkeypatch.setattr(webhook, "TIMEOUT_SECONDS", 0.1)
     monkeypatch.setattr(outbox, "MAX_AGE_SECONDS", 0.5)
-    monkeypatch.setattr(messenger, "FAREWELL_SECONDS", 0.05)
+    monkeypatch.setattr(messenger, "DRAIN_SECONDS", 0.05)
     server.answering.clear()
-    sender = telling(Webhook(server.url()))
-    sender.tell(record())
+    sender = sending(Webhook(server.url()))
+    sender.send(record())
     wait_for(lambda: len(log) == 2)
     monkeypatch.setattr(outbox, "MAX_AGE_SECONDS", 600)
-    sender.tell(record(event=2))
+    sender.send(record(event=2))
     sender.close()
     causes = "no answer", "waited for", "the run has ended"
     assert all(cause in entry["message"] for cause, entry in zip(causes, log, strict=True))
 
 
-def test_a_command_gets_the_record_as_text_and_no_secrets(telling, tmp_path, monkeypatch):
+def test_a_command_gets_the_record_as_text_and_no_secrets(sending, tmp_path, monkeypatch):
     monkeypatch.setenv("PROST_MQTT", "mqtt://me:s3cret@broker")
     monkeypatch.chdir(tmp_path)
     code = (
         "import json, os, sys;"
         "json.dump([json.load(sys.stdin), dict(os.environ), sys.argv[1:]], open('got', 'w'))"
     )
-    sender = telling(Command(python(code, "$PROST_TYPE", "a b", ">"), tmp_path))
-    sender.tell(sent := record(message="$(touch made); é", clip=None))
+    sender = sending(Command(python(code, "$PROST_TYPE", "a b", ">"), tmp_path))
+    sender.send(sent := record(message="$(touch made); é", clip=None))
     wait_for(lambda: sender.status()[0]["delivered"])
     given, variables, arguments = json.loads((tmp_path / "got").read_text())
     assert given == sent == json.loads(variables["PROST_RECORD"])
@@ -172,14 +172,14 @@ def test_a_command_gets_the_record_as_text_and_no_secrets(telling, tmp_path, mon
 
 
 @posix
-def test_a_command_that_fails_or_hangs_is_tried_three_times(telling, tmp_path, log, monkeypatch):
+def test_a_command_that_fails_or_hangs_is_tried_three_times(sending, tmp_path, log, monkeypatch):
     tries = tmp_path / "tries"
-    sender = telling(Command(f"sh -c 'echo >> {tries}; exit 3' s3cret", None))
-    sender.tell(record())
+    sender = sending(Command(f"sh -c 'echo >> {tries}; exit 3' s3cret", None))
+    sender.send(record())
     wait_for(lambda: len(log) == 2)
     assert (tries.read_text(), "status 3" in log[1]["message"]) == ("\n" * 3, True)
     monkeypatch.setattr(command, "TIMEOUT_SECONDS", 0.1)
-    telling(Command("sh -c 'sleep 600; true'", None)).tell(record())
+    sending(Command("sh -c 'sleep 600; true'", None)).send(record())
     wait_for(lambda: len(log) == 4)
     assert "was ended after" in log[3]["message"]
 
@@ -212,10 +212,10 @@ def test_without_paho_the_error_names_it(monkeypatch):
         Mqtt("mqtt://127.0.0.1", "door")
 
 
-def test_what_home_assistant_is_told_leads_to_state_and_picture(new_broker, telling):
+def test_what_home_assistant_is_told_leads_to_state_and_picture(new_broker, sending):
     broker = new_broker()
     heard = broker.listen()
-    sender = telling(Mqtt(broker.url(), "Front door"))
+    sender = sending(Mqtt(broker.url(), "Front door"))
     sensor_topic = "homeassistant/binary_sensor/prost_front_door/motion/config"
     camera_topic = "homeassistant/camera/prost_front_door/picture/config"
     sensor = json.loads(wait_for(lambda: heard.on(sensor_topic))[0])
@@ -227,7 +227,7 @@ def test_what_home_assistant_is_told_leads_to_state_and_picture(new_broker, tell
     sender.show(b"picture")
     sent = [record(kind) for kind in ("motion_start", "motion_end", "source_lost", "source_back")]
     for entry in sent:
-        sender.tell(entry)
+        sender.send(entry)
     wait_for(lambda: list(map(json.loads, heard.on("prost/front_door/event"))) == sent)
     assert heard.on(sensor["state_topic"]) == [b"OFF", b"ON", b"OFF"]
     assert heard.on(sensor["availability_topic"]) == [b"online", b"offline", b"online"]
@@ -240,10 +240,10 @@ def test_what_home_assistant_is_told_leads_to_state_and_picture(new_broker, tell
     wait_for(lambda: late.on(sensor["availability_topic"]) == [b"online", b"offline"])
 
 
-def test_a_broker_that_was_down_gets_the_records_and_no_stale_motion(new_broker, telling, log):
+def test_a_broker_that_was_down_gets_the_records_and_no_stale_motion(new_broker, sending, log):
     broker = new_broker()
-    sender = telling(Mqtt(broker.url(path="/home/yard"), "door"))
-    sender.tell(record("source_back"))
+    sender = sending(Mqtt(broker.url(path="/home/yard"), "door"))
+    sender.send(record("source_back"))
     wait_for(lambda: sender.status()[0]["delivered"])
     broker.kill()
     wait_for(lambda: log)
@@ -251,7 +251,7 @@ def test_a_broker_that_was_down_gets_the_records_and_no_stale_motion(new_broker,
     with sender._outboxes[0].receiver._changed:
         sent = [record(kind, age=600) for kind in ("motion_start", "motion_end")]
         for entry in sent:
-            sender.tell(entry)
+            sender.send(entry)
         broker.start()
         heard = broker.listen()
     wait_for(lambda: list(map(json.loads, heard.on("home/yard/event"))) == sent)
@@ -260,20 +260,20 @@ def test_a_broker_that_was_down_gets_the_records_and_no_stale_motion(new_broker,
     assert kinds(log) == ["receiver_down", "receiver_back"]
 
 
-def test_a_wrong_password_is_reported_before_any_motion(new_broker, telling, log):
-    telling(Mqtt(new_broker().url("s3cret-wrong"), "door"))
+def test_a_wrong_password_is_reported_before_any_motion(new_broker, sending, log):
+    sending(Mqtt(new_broker().url("s3cret-wrong"), "door"))
     assert "password" in wait_for(lambda: log)[0]["message"]
 
 
 @posix
-def test_a_frozen_broker_does_not_hold_up_the_end(new_broker, telling, log, monkeypatch):
-    monkeypatch.setattr(messenger, "FAREWELL_SECONDS", 0.1)
+def test_a_frozen_broker_does_not_hold_up_the_end(new_broker, sending, log, monkeypatch):
+    monkeypatch.setattr(messenger, "DRAIN_SECONDS", 0.1)
     broker = new_broker()
-    sender = telling(Mqtt(broker.url(), "door"))
-    sender.tell(record())
+    sender = sending(Mqtt(broker.url(), "door"))
+    sender.send(record())
     wait_for(lambda: sender.status()[0]["delivered"])
     broker.process.send_signal(signal.SIGSTOP)
-    sender.tell(lost := record("motion_end"))
+    sender.send(lost := record("motion_end"))
     start = time.monotonic()
     sender.close()
     assert time.monotonic() - start < 60
@@ -281,15 +281,15 @@ def test_a_frozen_broker_does_not_hold_up_the_end(new_broker, telling, log, monk
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
-def test_mqtts_checks_the_certificate(new_broker, telling, tmp_path, log, monkeypatch):
+def test_mqtts_checks_the_certificate(new_broker, sending, tmp_path, log, monkeypatch):
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
     make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
     more = "-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate
     subprocess.run([*make.split(), *more], check=True, capture_output=True)
     url = new_broker(f"certfile {certificate}\nkeyfile {key}\n").url().replace("mqtt:", "mqtts:")
-    telling(Mqtt(url, "door"))
+    sending(Mqtt(url, "door"))
     assert "certificate" in wait_for(lambda: log)[0]["message"]
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
-    trusting = telling(Mqtt(url, "door"))
-    trusting.tell(record())
+    trusting = sending(Mqtt(url, "door"))
+    trusting.send(record())
     wait_for(lambda: trusting.status()[0]["delivered"])

@@ -24,7 +24,7 @@ from prost.video.streams.request import Request
 from prost.video.streams.wire import JPEG_START, Pipe, Wire
 
 KEY_FRAME_PATIENCE = 3  # timeouts; a picture can only start at a key frame
-RESERVE_SECONDS = 0.1  # kept in hand against a burst that is late
+RESERVE_SECONDS = 0.1  # of buffer, in case a burst is late
 _LISTS = {"concat", "dash", "hls", "imf", "vobsub"}  # of further inputs, which may be lists again
 _BURSTY_FORMATS = ("mov", "matroska")  # they are sent a fragment at a time
 

@@ -25,6 +25,6 @@ def read_socket(url: str, request: Request) -> Generator[Picture, None, None]:
     options = {"protocol_whitelist": protocol}
     if protocol == "udp":  # a key frame comes at once, and what the system cannot hold is lost
         options |= {"buffer_size": str(4 * 2**20), "overrun_nonfatal": "1"}
-    else:  # FFmpeg is never sure of bare MJPEG, and would wait for a megabyte
+    else:  # FFmpeg would probe a megabyte of bare MJPEG before it starts
         options |= {"formatprobesize": str(2**15), "analyzeduration": "1000000"}
     return read_pictures(url, request, options)

@@ -35,7 +35,7 @@ class Pacer:
         return self._due
 
     def sender_waited(self) -> None:
-        """A sender that had to be held back plays a recording, so there is no delay to make up."""
+        """A sender that is faster than real time plays a recording: make up no delay."""
         self._least_wait = self._surplus = 0.0
 
     def _review(self, now: float) -> None:
