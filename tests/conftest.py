@@ -1,7 +1,6 @@
 import os
 import signal
 from functools import partialmethod
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -17,14 +16,24 @@ os.environ["PYTHONWARNINGS"] = (
     "error:The demuxer did not use,error:The muxer did not use,error:No encoder or the muxer"
 )
 
-collect_ignore = [] if find_spec("torch") else ["backends"]
-
 if hasattr(CliRunner(), "mix_stderr"):  # before 8.2, click gave the two streams apart or together
     CliRunner.__init__ = partialmethod(CliRunner.__init__, mix_stderr=False)
     Result.output = property(lambda result: result.stdout + result.stderr)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "once: slow, and not repeated by scripts/test-versions")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A page's scripts and the scores on real video do not depend on the libraries' versions."""
+    for item in items:
+        if {"browser", "shared_data"}.intersection(item.fixturenames):
+            item.add_marker("once")
 
 
 @pytest.fixture(scope="session")

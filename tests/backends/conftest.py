@@ -2,16 +2,24 @@
 
 import dataclasses
 import os
+from importlib import import_module
 from importlib.util import find_spec
 
 import pytest
-import torch
 
-from prost.backends.reference.stages import TorchBackend
-
-GPU = torch.cuda.is_available()
+HAS_TORCH = find_spec("torch") is not None
+GPU = HAS_TORCH and import_module("torch").cuda.is_available()
 if not GPU:
     os.environ["TRITON_INTERPRET"] = "1"  # Triton reads this whenever a kernel is defined
+
+
+class SkippedModule(pytest.Module):
+    def collect(self):
+        pytest.skip("PyTorch is not installed", allow_module_level=True)
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return None if HAS_TORCH else SkippedModule.from_parent(parent, path=module_path)
 
 
 @pytest.fixture
@@ -66,6 +74,8 @@ def large_programs(cuda, monkeypatch):
 @pytest.fixture(params=["torch", "cuda", *["torch on the GPU"] * GPU])
 def other(request):
     """A backend other than cpu."""
+    from prost.backends.reference.stages import TorchBackend
+
     if request.param != "cuda":
         return TorchBackend("cpu" if request.param == "torch" else "cuda")
     request.getfixturevalue("large_programs")

@@ -2,6 +2,7 @@ import errno
 import itertools
 import sys
 import threading
+import time
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -14,6 +15,7 @@ from prost.video import camera as camera_module
 from prost.video import realtime
 from prost.video.live_inputs import open_live
 from prost.video.realtime import FeedError, Picture, Reconnecting
+from tests.live.cameras import wait_for
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="Video4Linux")
 
@@ -66,31 +68,20 @@ def test_a_requested_rate_thins_the_frames(rate, kept):
     script.finish(source)
 
 
-def test_retries_back_off(monkeypatch):
-    pauses, attempts, done = [], itertools.count(), threading.Event()
+def test_retries_back_off_up_to_a_limit(monkeypatch):
+    monkeypatch.setattr(realtime, "FIRST_RETRY_SECONDS", 0.005)
+    monkeypatch.setattr(realtime, "LAST_RETRY_SECONDS", 0.02)
+    attempts = []
 
     def feed():
-        if next(attempts):
+        attempts.append(time.monotonic())
+        if len(attempts) > 1:
             raise FeedError("down.")
         yield Picture(np.zeros((2, 2), np.uint8), 0)
 
-    class Recording(threading.Event):
-        def wait(self, timeout=None):
-            pauses.append(timeout)
-            if len(pauses) == 7:
-                done.set()
-            return done.is_set()
-
-    original = realtime.LiveSource.__init__
-
-    def init(self, *arguments):
-        original(self, *arguments)
-        self._closed = Recording()
-
-    monkeypatch.setattr(realtime.LiveSource, "__init__", init)
     with closing(Reconnecting("script", feed, threading.Event(), None)):
-        assert done.wait(30)
-    assert pauses == [0.25, 0.5, 1, 2, 4, 8, 8]
+        wait_for(lambda: len(attempts) >= 16)  # without the limit, that would take minutes
+    assert (np.diff(attempts[:5]) >= [0.005, 0.01, 0.02, 0.02]).all()
 
 
 class FakeCapture:
@@ -119,16 +110,29 @@ class FakeCapture:
 
 @pytest.fixture
 def fake_camera(monkeypatch):
+    """What Video4Linux answers about it, or the ``error`` that it raises."""
+    device = SimpleNamespace(driver=b"uvcvideo", abilities=1, error=None)
+
+    def ioctl(descriptor, request, buffer):
+        if device.error:
+            raise OSError(device.error, "fault")
+        return (
+            device.driver.ljust(88, b"\0") + device.abilities.to_bytes(4, sys.byteorder) + bytes(12)
+        )
+
+    files = {"open": lambda *_: -1, "close": lambda _: None, "O_RDWR": 0, "O_NONBLOCK": 0}
+    monkeypatch.setattr(camera_module, "os", SimpleNamespace(**files))
+    if sys.platform == "linux":
+        monkeypatch.setattr("fcntl.ioctl", ioctl)
     monkeypatch.setattr(cv2, "VideoCapture", FakeCapture)
-    monkeypatch.setattr(camera_module, "_capabilities", lambda device: 1)
+    return device
 
 
 def test_a_camera_is_asked_for_size_and_rate_and_is_released(fake_camera):
     with closing(open_live("0", threading.Event(), size=(32, 18), rate=15)) as source:
         assert next(iter(source)).image.shape == (18, 32, 3)
     assert FakeCapture.last.settings[cv2.CAP_PROP_FPS] == 15
-    source._thread.join()
-    assert FakeCapture.last.released
+    wait_for(lambda: FakeCapture.last.released)
 
 
 def test_a_camera_that_opens_but_is_silent_is_busy(fake_camera, monkeypatch):
@@ -139,10 +143,8 @@ def test_a_camera_that_opens_but_is_silent_is_busy(fake_camera, monkeypatch):
 
 @linux
 @pytest.mark.parametrize(("driver", "abilities"), [(b"unicam", 1), (b"ipu6", 0x20000001)])
-def test_a_raw_sensor_is_sent_to_libcamera(monkeypatch, driver, abilities):
-    description = driver.ljust(88, b"\0") + abilities.to_bytes(4, sys.byteorder) + bytes(12)
-    monkeypatch.setattr(camera_module, "_describe", lambda device: description)
-    monkeypatch.setattr(cv2, "VideoCapture", FakeCapture)
+def test_a_raw_sensor_is_sent_to_libcamera(fake_camera, monkeypatch, driver, abilities):
+    fake_camera.driver, fake_camera.abilities = driver, abilities
     monkeypatch.setattr(FakeCapture, "delivers", False)
     with pytest.raises(InputError, match=r"needs libcamera.*rpicam-vid"):
         open_live("0", threading.Event())
@@ -171,10 +173,7 @@ def test_on_macos_a_camera_is_first_opened_on_the_main_thread(monkeypatch):
         (errno.ENOTTY, "not a camera"),
     ],
 )
-def test_each_fault_of_a_camera_has_its_message(fake_camera, monkeypatch, number, cause):
-    def fail(device):
-        raise OSError(number, "fault")
-
-    monkeypatch.setattr(camera_module, "_capabilities", fail)
+def test_each_fault_of_a_camera_has_its_message(fake_camera, number, cause):
+    fake_camera.error = number
     with pytest.raises(InputError, match=f"camera 3: .*{cause}"):
         open_live("3", threading.Event())

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 from prost.video.realtime import FeedError
 from prost.video.streams import Request, packets, read_stream, stream_feed
+from prost.video.streams.pacing import Pacer
 from tests.live.cameras import wait_for
 from tests.streams.servers import FFMPEG, RATE, SHAPE, Digest, Front, first
 
@@ -123,21 +125,21 @@ def test_hls_in_ranges_of_one_file(playlist, web, watch):
     assert first(watch(server.url("/live.m3u8")), 3)[-1].image.shape == SHAPE
 
 
-def test_the_buffer_of_a_paced_stream_is_bounded(playlist, web, monkeypatch):
-    playlist()
-    monkeypatch.setattr(packets, "MAX_AHEAD_SECONDS", 0.2)
-    ahead = []
+def test_the_buffer_of_a_paced_stream_is_bounded():
+    """The sender has frames a second apart, as fast as they are read."""
+    read = []
 
-    add = packets.Packets._add
+    def demux():
+        for second in itertools.count():
+            read.append(second)
+            yield SimpleNamespace(size=1, stream_index=0, dts=second, time_base=1)
 
-    def note(self, packet, due):
-        ahead.append(due - time.monotonic())
-        add(self, packet, due)
-
-    monkeypatch.setattr(packets.Packets, "_add", note)
-    with closing(stream_feed(web().url("/live.m3u8"), Request(30))()) as feed:
-        first(feed, 15)
-    assert max(ahead) < 0.2 + 2 / RATE
+    sender = SimpleNamespace(demux=demux, streams=SimpleNamespace(audio=[]))
+    started = time.monotonic()
+    with closing(packets.Packets(sender, SimpleNamespace(index=0), Pacer(0), for_clips=False)):
+        wait_for(lambda: read and read[-1] >= packets.MAX_AHEAD_SECONDS)
+        time.sleep(0.1)
+        assert read[-1] <= packets.MAX_AHEAD_SECONDS + 1 + time.monotonic() - started
 
 
 def test_recordings_are_refused(clip, playlist, web, refusal, tmp_path):

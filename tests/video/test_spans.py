@@ -1,12 +1,12 @@
 """A part of a file, several files as one, and smaller frames."""
 
+import av
 import cv2
 import numpy as np
 import pytest
 
 from prost.errors import InputError
 from prost.video import open_source
-from prost.video.decoding import Decoder
 from prost.video.joined import Joined
 from prost.video.source import Reading, Scan
 from tests.video.clips import moving_square, read_all, write_video
@@ -32,15 +32,19 @@ def test_a_span_has_the_frames_numbers_and_times_of_the_whole(tmp_path, name, co
     same(read_all(path, reading=Reading(2.6, 3.2))[0], read_all(path)[0][65:80])
 
 
-def test_what_comes_long_before_the_start_is_not_decoded(tmp_path, monkeypatch):
-    path, decode, decoded = write_video(tmp_path / "a.mp4", moving_square(200)), Decoder._decode, []
-
-    def counted(self, packets):
-        return (decoded.append(None) or frame for frame in decode(self, packets))
-
-    monkeypatch.setattr(Decoder, "_decode", counted)
-    assert len(read_all(path, reading=Reading(7, 7.2))[0]) == 5
-    assert len(decoded) < 40
+def test_what_comes_long_before_the_start_is_not_decoded(tmp_path):
+    """Only the decoder can notice this damage."""
+    path = write_video(tmp_path / "a.mp4", moving_square(200))
+    with av.open(path) as video:
+        places = [packet.pos for packet in video.demux(video=0) if packet.size]
+    with path.open("r+b") as file:
+        for place in places[20], places[140]:
+            file.seek(place)
+            file.write(b"\x7f\xff\xff\xff")
+    with open_source(path, reading=Reading(7, 7.2)) as source:
+        assert (len(list(source)), source.damaged) == (5, False)
+    with open_source(path) as source:
+        assert list(source) and source.damaged
 
 
 def test_a_span_after_the_clock_has_restarted(tmp_path):
