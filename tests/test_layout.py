@@ -64,6 +64,18 @@ def test_imports_point_one_way():
     assert wrong == []
 
 
+def lend_compiled_kernels(site):
+    """Compiling takes minutes. Numba takes its cache for a file of the same size and time."""
+    kernels = ROOT / "kernels"
+    for path in (*kernels.rglob("*.py"), *kernels.rglob("*.nb[ic]")):
+        copy = site / path.relative_to(kernels)
+        if path.suffix == ".py":
+            assert copy.read_bytes() == path.read_bytes()
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copy2(path, copy)
+
+
+@pytest.mark.once
 def test_the_wheel_segments_outside_the_checkout(tmp_path):
     pytest.importorskip("setuptools", "77")
     source, site = tmp_path / "source", tmp_path / "site"
@@ -81,6 +93,7 @@ def test_the_wheel_segments_outside_the_checkout(tmp_path):
     packages = {path.name for path in site.iterdir() if path.suffix != ".dist-info"}
     assert packages == {"prost", "prost_configs", "prost_kernels"}
 
+    lend_compiled_kernels(site)
     (tmp_path / "frames").mkdir()
     for number, frame in enumerate(walking(20)):
         cv2.imwrite(str(tmp_path / "frames" / f"{number}.png"), frame)
@@ -88,7 +101,7 @@ def test_the_wheel_segments_outside_the_checkout(tmp_path):
         "import prost.cli, prost_configs, prost_kernels\n"
         "for package in prost, prost_configs, prost_kernels:\n"
         f"    assert package.__file__.startswith({str(site)!r})\n"
-        "prost.cli.main('segment frames -o out --preset thesis --write masks'.split())"
+        "prost.cli.main('segment frames -o out --write masks'.split())"
     )
     environment = os.environ | {"PYTHONPATH": str(site)}
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)

@@ -1,16 +1,36 @@
 """Real stream servers, each a process that can be killed, stalled and restarted."""
 
+import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+from functools import cache
 from pathlib import Path
+
+import cv2
+import numpy as np
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 
 
 class NotInstalled(Exception):
     pass
+
+
+@cache
+def pictures(width, height):
+    """Two seconds at the usual rate: one empty, one with a square that crosses."""
+    texture = np.random.default_rng(0).integers(40, 120, (45, 80, 3), np.uint8)
+    background, side, jpegs = cv2.resize(texture, (width, height)), height // 4, []
+    for number in range(60):
+        image = background.copy()
+        if number >= 30:
+            left = (number - 30) * (width - side) // 30
+            image[side : 2 * side, left : left + side] = 240
+        jpegs.append(cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 80))[1].tobytes())
+    return jpegs
 
 
 class Camera:
@@ -27,10 +47,14 @@ class Camera:
         if not Path(python).exists():
             raise NotInstalled(f"GStreamer's RTSP server needs {python}")
         script = Path(__file__).with_name(f"{self.protocol}_server.py")
-        command = [python, script, *map(str, (self.port, *size, *self._arguments))]
-        self._process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-        )
+        sized = size if self.protocol == "rtsp" else ()
+        command = [python, script, *map(str, (self.port, *sized, *self._arguments))]
+        with tempfile.TemporaryFile() as given:  # so that no server waits for OpenCV to load
+            pickle.dump(pictures(*size) if self.protocol == "mjpeg" else (), given)
+            given.seek(0)
+            self._process = subprocess.Popen(
+                command, stdin=given, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+            )
         if port := self._process.stdout.readline():
             self.port = int(port)
             return

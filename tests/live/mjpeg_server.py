@@ -1,4 +1,4 @@
-"""An MJPEG camera on loopback, which shows a square that comes and goes.
+"""An MJPEG camera on loopback, which repeats the pickled list of pictures on its standard input.
 
 It prints its port when it is ready.
 """
@@ -6,36 +6,21 @@ It prints its port when it is ready.
 import argparse
 import base64
 import itertools
+import pickle
+import sys
 import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import cv2
-import numpy as np
-
 parser = argparse.ArgumentParser()
-for name in ("port", "width", "height"):
-    parser.add_argument(name, type=int)
+parser.add_argument("port", type=int)
 parser.add_argument("credentials", nargs="*", help="user and password")
 parser.add_argument("--rate", type=float, default=30)
 parser.add_argument("--frames", type=int, help="end each connection after so many")
 options = parser.parse_args()
 
 
-def pictures():
-    """Two seconds at the usual rate: one empty, one with the square."""
-    texture = np.random.default_rng(0).integers(40, 120, (45, 80, 3), np.uint8)
-    background = cv2.resize(texture, (options.width, options.height))
-    side = options.height // 4
-    for number in range(60):
-        image = background.copy()
-        if number >= 30:
-            left = (number - 30) * (options.width - side) // 30
-            image[side : 2 * side, left : left + side] = 240
-        yield cv2.imencode(".jpg", image, (cv2.IMWRITE_JPEG_QUALITY, 80))[1].tobytes()
-
-
-JPEGS = list(pictures())
+JPEGS = pickle.load(sys.stdin.buffer)
 
 
 class Camera(BaseHTTPRequestHandler):

@@ -169,47 +169,46 @@ def test_the_resumed_model_is_the_saved_one_unless_it_cannot_be(video, tmp_path)
 
 
 @posix
-@pytest.mark.parametrize("checkpoint", [True, False])
-def test_an_event_that_a_kill_cuts_short_is_recorded_and_told(
-    camera, process, hook, tmp_path, checkpoint
-):
-    options = camera().url(), "-o", tmp_path, "--resume", "--clips", "--any-motion"
-    child = process(*options, "--no-preview", "--max-gap", 600, "--save-interval", 0.2)
-    saved = tmp_path / CHECKPOINT
+def test_an_event_that_a_kill_cuts_short_is_recorded_and_told(camera, process, hook, tmp_path):
+    killed, options = tmp_path / "killed", (camera().url(), "--resume", "--clips", "--any-motion")
+    child = process(
+        *options, "-o", killed, "--no-preview", "--max-gap", 600, "--save-interval", 0.2
+    )
+    saved = killed / CHECKPOINT
     wait_for(lambda: saved.exists() and json.loads(saved.read_text())["ongoing"])
-    assert "another prost live" in live(*options).output
+    assert "another prost live" in live(*options, "-o", killed).output
     child.kill()
     child.wait()
-    if not checkpoint:
-        saved.write_bytes(b"")
-    for _ in range(2):
-        result = live(*options, "--duration", 0.2, "--min-length", 60, "--webhook", hook.url())
-        assert "event 2 and the saved model" in result.output
-    (event,) = records(tmp_path / "events.jsonl")
-    assert (event["event"], event["cut_short"], event["duration"] > 0) == (1, True, True)
-    assert event.get("clip") is None and not list(tmp_path.rglob("*.partial"))
-    assert [row["end_utc"] for row in rows(tmp_path / "events.csv")] == [event["end_utc"]]
-    assert kinds(hook.taken) == ["motion_end"]
+    without_checkpoint = shutil.copytree(killed, tmp_path / "without checkpoint")
+    (without_checkpoint / CHECKPOINT).write_bytes(b"")
+    options += "--duration", 0.2, "--min-length", 60, "--webhook", hook.url()
+    for count, folder in enumerate((killed, without_checkpoint), 1):
+        for _ in range(2):
+            assert "event 2 and the saved model" in live(*options, "-o", folder).output
+        (event,) = records(folder / "events.jsonl")
+        assert (event["event"], event["cut_short"], event["duration"] > 0) == (1, True, True)
+        assert event.get("clip") is None and not list(folder.rglob("*.partial"))
+        assert [row["end_utc"] for row in rows(folder / "events.csv")] == [event["end_utc"]]
+        assert kinds(hook.taken) == ["motion_end"] * count
 
 
 @posix
-@pytest.mark.parametrize("again", [("--tracks",), ()])
-def test_a_track_that_a_kill_cuts_short_gets_its_row(process, tmp_path, again):
+def test_a_track_that_a_kill_cuts_short_gets_its_row(process, tmp_path):
     frames = [result.frame for result in film(crossing(2, 8), seconds=11, rate=10)]
-    out = tmp_path / "out"
-    options = write_video(tmp_path / "a.mp4", frames, rate=10), "-o", out, "--resume"
-    child = process(*options, "--no-preview", "--tracks", "--mot")
-    saved = out / CHECKPOINT
+    video, killed = write_video(tmp_path / "a.mp4", frames, rate=10), tmp_path / "killed"
+    child = process(video, "-o", killed, "--resume", "--no-preview", "--tracks", "--mot")
+    saved = killed / CHECKPOINT
     wait_for(lambda: saved.exists() and json.loads(saved.read_text())["ongoing_tracks"])
     child.kill()
     child.wait()
-    assert rows(out / "tracks.csv") == []
-    checkpoint = saved.read_bytes()
-    for _ in range(2):
-        saved.write_bytes(checkpoint)  # as if the run that adds the row were killed too
-        assert live(*options, *again, "--duration", 0.2).exit_code == 0
-    (row,) = rows(out / "tracks.csv")
-    assert (row["track"], float(row["duration"]) > 0) == ("1", True)
+    assert rows(killed / "tracks.csv") == []
+    for again in ("--tracks",), ():
+        out = shutil.copytree(killed, tmp_path / f"out{len(again)}")
+        for _ in range(2):
+            shutil.copy(saved, out)  # as if the run that adds the row were killed too
+            assert live(video, "-o", out, "--resume", *again, "--duration", 0.2).exit_code == 0
+        (row,) = rows(out / "tracks.csv")
+        assert (row["track"], float(row["duration"]) > 0) == ("1", True)
 
 
 def test_numbers_that_only_mot_has_are_not_given_out_again(tmp_path):
