@@ -105,7 +105,6 @@ def process(
     subtractor: Subtractor | Segmenter,
     *,
     read_ahead: bool = True,
-    freeze: bool = False,
     roi: RegionMask | None = None,
     extras: Extras = _PLAIN,
     stats: RunStats | None = None,
@@ -118,9 +117,7 @@ def process(
     for a source that gives its newest frame. The caller closes the source, after the generator.
     """
     stats = stats or RunStats()
-    model = (
-        subtractor if isinstance(subtractor, Segmenter) else Segmenter(subtractor, frozen=freeze)
-    )
+    model = subtractor if isinstance(subtractor, Segmenter) else Segmenter(subtractor)
     with closing(read_ahead_of(source) if read_ahead else (frame for frame in source)) as frames:
         for frame in ahead.after_cuts(frames) if ahead else frames:
             start = perf_counter()
@@ -140,7 +137,6 @@ def run(
     sinks: Sequence[Sink],
     *,
     read_ahead: bool = True,
-    freeze: bool = False,
     roi: RegionMask | None = None,
     extras: Extras = _PLAIN,
     stage: Stage | None = None,
@@ -164,7 +160,6 @@ def run(
         source,
         subtractor,
         read_ahead=read_ahead,
-        freeze=freeze,
         roi=roi,
         extras=extras,
         stats=stats,

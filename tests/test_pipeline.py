@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import prost
-from prost.pipeline import QUEUE_FRAMES, Extras, RunStats, process, run
+from prost.pipeline import QUEUE_FRAMES, Extras, RunStats, Segmenter, process, run
 from prost.video.frames import Frame
 from tests.video.clips import write_video
 
@@ -116,7 +116,7 @@ def test_stop_keeps_what_was_done():
 def test_freeze_and_region():
     model = Echo()
     right = np.uint8([[0, 0, 0, 255, 255, 255]] * 4)
-    (result,) = process(Frames(1), model, freeze=True, roi=lambda shape: right)
+    (result,) = process(Frames(1), Segmenter(model, frozen=True), roi=lambda shape: right)
     assert model.rates == [0]
     assert result.mask.tolist() == [[0, 0, 0, 255, 255, 255]] * 4
 

@@ -36,7 +36,7 @@ from prost.folder_lock import FolderLock
 
 if TYPE_CHECKING:
     from prost.recordings.batch import Batch, Outcome
-    from prost.recordings.job import Advance, Reporter
+    from prost.recordings.run import Advance, Reporter
 
 _GROUPS = {
     "Input": "--join --start --end --fps --recorded-at --timezone --stream --channel --slice",
@@ -232,7 +232,7 @@ def _take(batch: "Batch", position: int, outcome: "Outcome") -> None:
 
 
 def _reporter() -> "Reporter":
-    from prost.recordings.job import Reporter
+    from prost.recordings.run import Reporter
 
     @contextmanager
     def progress(frames: int | None, label: str) -> Iterator["Advance"]:

@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,14 +26,9 @@ _MEDIA = {".jpg": "image/jpeg", ".mp4": "video/mp4", ".mkv": "video/x-matroska"}
 
 def page(name: str) -> Handler:
     async def handler(request: web.Request) -> web.Response:
-        return web.Response(text=_rendered(name), content_type="text/html")
+        return web.Response(text=render("prost.preview", name, {}), content_type="text/html")
 
     return handler
-
-
-@cache
-def _rendered(name: str) -> str:
-    return render("prost.preview", name, {})
 
 
 def static_routes(prefix: str = "") -> list[web.RouteDef]:

@@ -22,7 +22,8 @@ from prost.folder_lock import FolderLock
 from prost.labels.pretrained import detector_for, load_detector
 from prost.output_folder import check_folder, claim_folder, is_claimed_with, permit
 from prost.recordings.folders import choose_folders, subfolders
-from prost.recordings.job import Job, Reporter
+from prost.recordings.job import Job
+from prost.recordings.run import Reporter
 from prost.recordings.summary import read_summary
 from prost.run_files import FILES
 from prost.safe_files import PARTIAL_SUFFIX

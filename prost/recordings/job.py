@@ -1,4 +1,4 @@
-"""One recording, from its first frame to its summary."""
+"""What to do with a recording: its checks, its folder, its run and its summary."""
 
 import dataclasses
 import functools
@@ -6,73 +6,29 @@ import hashlib
 import json
 import math
 import os
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from prost import pipeline
-from prost.ahead import LookAhead, Reopen
+from prost.ahead import LookAhead
 from prost.errors import InputError, OutputError, ProstError
-from prost.events.dates import Dates
-from prost.events.label_files import CocoSink
-from prost.events.maps import MapSink
-from prost.events.places import Places
-from prost.events.recorder import SceneRecorder
-from prost.events.roi import Region
 from prost.events.scene import SceneOptions
-from prost.events.stage import HELD_BYTES, TrackingStage
-from prost.events.store import Store
-from prost.individuals.study import SWAP_COLUMNS, ArenaSegmenter, Study, StudyObserver
-from prost.labels.pretrained import asking_at_once, detector_for
+from prost.labels.pretrained import detector_for
 from prost.output_folder import check_folder, claim_folder
 from prost.recordings.origin import Origin
 from prost.recordings.resuming import fingerprint_of, kept_summary
-from prost.recordings.scan import choose_scan
+from prost.recordings.run import Reporter, Run
 from prost.recordings.summary import RecordingSummary, write_events_page
-from prost.run_files import FILES, extras_for, picture_sinks
-from prost.safe_files import write_csv
+from prost.run_files import FILES
 from prost.subtractor import BackgroundSubtractor
 from prost.tracking.observer import warm_up as warm_up_tracking
 from prost.video import open_source
-from prost.video.frames import Result, Sink
 from prost.video.joined import Joined
-from prost.video.source import MAX_PEEKED_BYTES, STANDARD_INPUT, FileSource, Reading
+from prost.video.source import FileSource, Reading
 from prost.video.time_of_day import TimeOfDay
-
-Advance = Callable[[int], object]
-
-
-@contextmanager
-def _no_progress(frames: int | None, label: str) -> Iterator[Advance]:
-    yield lambda frames: None
-
-
-@dataclass(frozen=True)
-class Reporter:
-    """Where progress and warnings go. ``running`` is entered before the folder is changed."""
-
-    progress: Callable[[int | None, str], AbstractContextManager[Advance]] = _no_progress
-    warn: Callable[[str], object] = lambda warning: None
-    running: Callable[[], AbstractContextManager[object]] = nullcontext
-    stop: threading.Event = field(default_factory=threading.Event)
-
-
-class _Run(NamedTuple):
-    """What a job has opened for one recording."""
-
-    paths: Sequence[Path]
-    source: FileSource
-    subtractor: BackgroundSubtractor
-    ahead: LookAhead
-    region: Region
-    places: Places
-    folder: Path
-    summary: RecordingSummary
-    reporter: Reporter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,20 +88,21 @@ class Job:
                 summary.time_of_day = TimeOfDay.of(source, self.zone, self.recorded_at)
                 if summary.time_of_day is None and (self.zone or any(source.dates.values())):
                     source.warn("its start has no time of day. Give one with --recorded-at.")
+                run = Run(
+                    source=source,
+                    open=functools.partial(self._open, paths),
+                    scene=self.scene,
+                    kinds=self.kinds,
+                    subtractor=subtractor,
+                    ahead=ahead,
+                    region=region,
+                    places=places,
+                    folder=folder,
+                    summary=summary,
+                    reporter=reporter,
+                )
                 try:
-                    self._segment(
-                        _Run(
-                            paths,
-                            source,
-                            subtractor,
-                            ahead,
-                            region,
-                            places,
-                            folder,
-                            summary,
-                            reporter,
-                        )
-                    )
+                    run.segment()
                     self.scene.save(subtractor)
                     if self.scene.recording.events:
                         write_events_page(summary.record(), folder)
@@ -176,108 +133,6 @@ class Job:
             subtractor.warm_up()
         if recording.names():
             warm_up_tracking()
-
-    def _segment(self, run: _Run) -> None:
-        source, ahead, summary, reporter = run.source, run.ahead, run.summary, run.reporter
-        if not (self.kinds or run.places):
-            source.scan(choose_scan(source, run.subtractor.settings, self.scene))
-        study = self._study(run)
-        if study is not None:
-            segmenter: pipeline.Segmenter = ArenaSegmenter(study)
-        else:
-            label = f"{source.path.name}, looking ahead"
-            with reporter.progress(ahead.frames_in(source), label) as advance:
-                reopen = self._reopener(run.paths, source, ahead)
-                ahead.start(reopen, lambda: advance(1), reporter.stop)
-            segmenter = pipeline.Segmenter(
-                run.subtractor, frozen=self.scene.freeze, time_lapse=source.is_time_lapse
-            )
-        timing = source.frame_rate, source.pixel_aspect, source.longest_pause
-        sinks = list(picture_sinks(self.kinds, run.folder, *timing).values())
-        stage = None
-        if self.scene.recording.names():
-            stage = self._tracking_stage(run, study)
-            sinks += self._scene_sinks(run)
-        with reporter.progress(source.frames_in_span(), source.path.name) as advance:
-
-            def on_result(result: Result) -> None:
-                before = summary.frames_covered
-                summary.add(result)
-                advance(summary.frames_covered - before)
-
-            pipeline.run(
-                *(source, segmenter, sinks),
-                roi=run.region.mask,
-                extras=extras_for(self.kinds),
-                stage=stage,
-                on_result=on_result,
-                stop=reporter.stop,
-                stats=summary.stats,
-                ahead=ahead,
-            )
-
-    def _study(self, run: _Run) -> Study | None:
-        """Follow the individuals through the whole recording, if there are any."""
-        source, reporter = run.source, run.reporter
-        if not (count := self.scene.recording.individuals):
-            return None
-        study = Study(
-            lambda: self._open(run.paths, source.reading._replace(packets=False)),
-            *(count, run.region.mask, run.subtractor.settings.sensitivity),
-            lambda task: reporter.progress(source.frames_in_span(), f"{source.path.name}, {task}"),
-            reporter.stop,
-        )
-        run.summary.individuals = study.record()
-        for warning in () if reporter.stop.is_set() else study.warnings():
-            source.warn(warning)
-        dates = Dates(time_of_day=run.summary.time_of_day)
-        rows = ((*row, *dates.span(row[2], row[3]).values()) for row in study.swaps())
-        write_csv(run.folder / "swaps.csv", SWAP_COLUMNS + dates.span_columns, rows)
-        return study
-
-    def _tracking_stage(self, run: _Run, study: Study | None) -> pipeline.Stage:
-        run.summary.tracking = tracking = TrackingStage(
-            self.scene.recording,
-            run.source.frame_shape,
-            places=run.places,
-            pixel_aspect=run.source.pixel_aspect,
-            observer=StudyObserver(study) if study else None,
-            asker=asking_at_once(self.scene.recording.labelling),
-        )
-        # Only the overlay needs its frames to wait until their tracks are confirmed.
-        held = HELD_BYTES if "overlay" in self.kinds else 0
-        return functools.partial(tracking.with_hindsight, held_bytes=held)
-
-    def _scene_sinks(self, run: _Run) -> list[Sink]:
-        recording, source = self.scene.recording, run.source
-        recorder = SceneRecorder(
-            *(Store(run.folder), source.frame_rate, recording),
-            pixel_aspect=source.pixel_aspect,
-            dates=Dates(time_of_day=run.summary.time_of_day),
-            locate=source.locate,
-            zoned=bool(run.places),
-        )
-        sinks: list[Sink] = [recorder]
-        if recording.coco:
-            sinks.append(CocoSink(run.folder / "coco", recording.coco_interval))
-        if recording.events:
-            sinks.append(MapSink(run.folder, recording.anchor, source.pixel_aspect))
-        return sinks
-
-    def _reopener(
-        self, paths: Sequence[Path], source: FileSource, ahead: LookAhead
-    ) -> Reopen | None:
-        if STANDARD_INPUT in paths:
-            return None
-        if source.bytes_in(ahead.seconds) < MAX_PEEKED_BYTES:  # then nothing is decoded twice
-            return lambda: nullcontext(source.peek())
-
-        def reopen() -> FileSource:
-            second = self._open(paths, source.reading._replace(packets=False))
-            second.scan(source.scanning)
-            return second
-
-        return reopen
 
     def _check_fit(self, subtractor: BackgroundSubtractor, source: FileSource) -> None:
         def describe(shape: tuple[int, ...]) -> str:

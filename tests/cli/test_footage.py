@@ -127,11 +127,11 @@ def test_live_keeps_the_shape_of_pixels_at_another_size():
 def test_refused_input_and_a_folder_in_use_keep_their_results():
     passage("a.mp4"), passage("b.mp4")
     cv2.imwrite("long.png", np.zeros((16, 20000), np.uint8))
-    segment("a.mp4 b.mp4 --write none")
+    segment("a.mp4 b.mp4 --write none --end 0.5")
     before = (OUT / "a/summary.json").read_bytes()
     assert "20000x16" in segment("long.png --overwrite -o out/a", status=1)
     with FolderLock(OUT / "a"):
-        assert "is writing there" in segment("a.mp4 b.mp4 --write none --overwrite", status=1)
+        assert "is writing there" in segment("a.mp4 b.mp4 --end 0.5 --overwrite", status=1)
     assert (OUT / "a/summary.json").read_bytes() == before
 
 
@@ -148,7 +148,7 @@ def test_a_deleted_live_folder_is_made_again_unless_another_run_took_it():
         assert "made again" in records(OUT / "log.jsonl")[0]["message"]
 
         shutil.rmtree(OUT)
-        segment(f"{passage('a.mp4')} --write none --clips")
+        segment(f"{passage('a.mp4')} --write none --clips --look-ahead 0")
         theirs = {path: path.read_bytes() for path in OUT.rglob("*.*")}
         table.write_rows([2])
         upkeep.Upkeep(store, journal, Retention(size=1), lambda: {"events": 9}).close()

@@ -274,9 +274,10 @@ def test_links_hold_from_another_directory_and_after_a_move(visit, monkeypatch, 
 
 def test_the_index_follows_folders_that_lose_their_events(cameras):
     segment("in", "-o", "out", *EVENTS, "--clips")
-    segment("in/east.mp4", "in/quiet.mp4", "-o", "out", "--write", "none", "--overwrite")
+    plain = "--write", "none", "--overwrite", "--end", "0.5"
+    segment("in/east.mp4", "in/quiet.mp4", "-o", "out", *plain)
     assert listed() == [("west", True)]
-    segment("in", "-o", "out", "--write", "none", "--overwrite")
+    segment("in", "-o", "out", *plain)
     assert names() == ["east", "quiet", "west"]
 
 

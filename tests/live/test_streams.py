@@ -13,8 +13,8 @@ from prost.events.options import Recording
 from prost.video import realtime
 from prost.video.address import redact
 from prost.video.live_inputs import open_live
-from prost.video.streams import read_stream
 from tests.live.cameras import wait_for, wait_for_frames
+from tests.streams.servers import read_stream
 
 both = pytest.mark.parametrize("protocol", ["mjpeg", "rtsp"])
 

@@ -12,6 +12,8 @@ from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+from prost.video.streams import Request, stream_feed
+
 FFMPEG = ("ffmpeg", "-nostdin", "-loglevel", "quiet")
 RATE, SHAPE = 25, (120, 160, 3)  # of the fixture `clip`
 
@@ -20,6 +22,11 @@ def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def read_stream(url, timeout):
+    """The pictures of one connection."""
+    yield from stream_feed(url, Request(timeout))()
 
 
 class Sender:

@@ -11,10 +11,9 @@ import pytest
 from PIL import Image
 
 from prost.video.realtime import FeedError
-from prost.video.streams import read_stream
 from prost.video.streams.mjpeg import Mjpeg
 from prost.video.streams.wire import Wire
-from tests.streams.servers import FFMPEG, SHAPE, first
+from tests.streams.servers import FFMPEG, SHAPE, first, read_stream
 
 MULTIPART = "multipart/x-mixed-replace;boundary=123456789000000000000987654321"
 STYLES = {

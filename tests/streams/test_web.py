@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from prost.video.realtime import FeedError
-from prost.video.streams import Request, packets, read_stream, stream_feed
+from prost.video.streams import Request, packets, stream_feed
 from prost.video.streams.pacing import Pacer
 from tests.live.cameras import wait_for
-from tests.streams.servers import FFMPEG, RATE, SHAPE, Digest, Front, first
+from tests.streams.servers import FFMPEG, RATE, SHAPE, Digest, Front, first, read_stream
 
 
 def still(level=0, kind=".jpg"):

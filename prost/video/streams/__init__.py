@@ -12,7 +12,7 @@ from prost.video.streams.rtsp import read_rtsp
 from prost.video.streams.srt import read_srt
 from prost.video.streams.tls import Trust
 
-__all__ = ["SCHEMES", "Request", "Trust", "read_stream", "stream_feed"]
+__all__ = ["SCHEMES", "Request", "Trust", "stream_feed"]
 
 _READERS = {
     "rtsp": read_rtsp,
@@ -36,11 +36,6 @@ def stream_feed(url: str, request: Request) -> Callable[[], Generator[Picture, N
     if scheme in _READERS:
         return partial(_READERS[scheme], url, request)
     return WebFeed(url, request)
-
-
-def read_stream(url: str, timeout: float) -> Generator[Picture, None, None]:
-    """The pictures of one connection. ``timeout`` is the longest silence, in seconds."""
-    yield from stream_feed(url, Request(timeout))()
 
 
 def _check(url: str) -> None:
