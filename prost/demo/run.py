@@ -37,7 +37,9 @@ def run_demo(
         shown = SideBySide(scene, folder)
         plain = VideoSink(folder / INPUT, FRAME_RATE, lambda result: result.frame)
         stats = run(
-            *(scene, subtractor, [shown, plain]),
+            scene,
+            subtractor,
+            [shown, plain],
             extras=Extras(background=True, details=True),
             stage=tracking.with_hindsight,
             on_result=lambda _: advance(1),

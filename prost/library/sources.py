@@ -64,7 +64,8 @@ def open_any(source: Any, fps: float | None, reading: Reading) -> Opened:
     if not isinstance(source, Sequence | np.ndarray):
         return Opened(frames, frames.close)
     first = next(_timed(source, 1), None)  # so that a list of anything else is refused at once
-    return Opened(frames, frames.close, lambda: closing(read()), shape=first and first.image.shape)
+    size = first.image.shape if first else None
+    return Opened(frames, frames.close, lambda: closing(read()), shape=size)
 
 
 def _open_stream(address: str, fps: float | None, reading: Reading) -> Opened:
