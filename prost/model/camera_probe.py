@@ -19,11 +19,14 @@ class Probe:
     weights: np.ndarray = field(default_factory=lambda: np.zeros(2 * CORNERS))
     unrest: float = 0.0  # the change that noise, water and traffic make
 
+    def __post_init__(self) -> None:
+        self._places: dict[int, np.ndarray] = {}  # of the pixels' green, by the image's channels
+
     def settle(self, image: Array, corners: np.ndarray, factor: int) -> None:
         """Note the slopes of the image, across and down, at corners that are given in cells."""
         height, width = image.shape[:2]
         x, y = factor * (np.resize(corners, (CORNERS, 2)).astype(np.int64) + AROUND).T
-        self.pixels = (y % height * width + x % width).T.reshape(2, -1)
+        self.pixels, self._places = (y % height * width + x % width).T.reshape(2, -1), {}
         self.slopes = self._slopes(image)
         sizes = np.abs(self.slopes) + 1e-9
         most = np.sort(sizes)[3 * len(sizes) // 4]  # or a caption would outweigh all
@@ -42,6 +45,7 @@ class Probe:
         return stirred
 
     def _slopes(self, image: Array) -> np.ndarray:
-        channels = image.shape[2]  # may change between BGR and BGRA
-        pairs = on_host(image.reshape(-1)[min(channels - 1, 1) :: channels][self.pixels])
-        return np.subtract(pairs[0], pairs[1], dtype=np.float64)
+        if (channels := image.shape[2]) not in self._places:  # BGR may change to BGRA
+            self._places[channels] = self.pixels * channels + min(channels - 1, 1)
+        pairs = on_host(image.reshape(-1)[self._places[channels]]).astype(np.float64)
+        return pairs[0] - pairs[1]

@@ -8,6 +8,7 @@ import numpy as np
 from prost.backends.interface import Array, Grid, Tuning
 from prost.model.camera_fit import IDENTITY, STILL, distance, in_pixels, inv, warp
 from prost.model.images import is_tensor, on_host
+from prost_kernels.constants import SHADOW
 from prost_kernels.formulas import shifted
 
 BELOW, ABOVE = 127 / 255, 128 / 255  # a half, so far off that 8 bits keep the side
@@ -26,7 +27,7 @@ class LastFrame:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.mask: Array = None  # a copy, as callers change theirs
+        self.mask: Array = None  # a copy, as callers change theirs; on the host a bit a pixel
         self.known: np.ndarray | None = None
         self.transform: np.ndarray | None = None  # from the model to the frame, if they differ
         self.step = IDENTITY  # in cells
@@ -34,10 +35,8 @@ class LastFrame:
 
     def keep(self, mask: Array, known: np.ndarray | None) -> None:
         self.known = known
-        if isinstance(self.mask, np.ndarray) and isinstance(mask, np.ndarray):
-            self.mask[...] = mask
-        else:
-            self.mask = mask.clone() if is_tensor(mask) else mask.copy()
+        objects = mask == 255 if self.tuning.shadow == SHADOW else mask
+        self.mask = objects.bool().clone() if is_tensor(mask) else np.packbits(objects)
 
     def details(self, probability: np.ndarray) -> FrameDetails:
         """``probability`` is that of the model's cells."""
@@ -54,7 +53,8 @@ class LastFrame:
         """Outlines follow the pixels' colours, so there the mask decides the side of a half."""
         grid = self.grid
         whole = cv2.resize(cells, None, None, grid.factor, grid.factor)[: grid.height, : grid.width]
-        inside = on_host(self.mask) == 255
+        bits = on_host(self.mask) if is_tensor(self.mask) else np.unpackbits(self.mask)
+        inside = bits.ravel()[: whole.size].reshape(whole.shape)
         whole = np.where(inside, whole.clip(ABOVE, 1), whole.clip(0, BELOW))
         if self.known is not None:
             whole[self.known] = 1

@@ -25,8 +25,9 @@ DULLEST, KEENEST = 8.0, 3.0
 FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
 DETAIL_EVERY = 12  # updates in which each cell's detail is renewed once
 # Neighbouring frames teach the same, and an update is a trip through all of the model's memory.
-STRIDE = 3.0  # so only one frame in this many is one,
+STRIDE = 4.0  # so only one frame in this many is one,
 YOUTH = 50  # once the model is STRIDE times this old.
+TURN_EVERY = 3  # updates, for a settled basis: it turns slowly, and is most of that memory
 GOLDEN = (5**0.5 - 1) / 2  # picks them without falling into step with a flicker
 
 
@@ -88,10 +89,11 @@ def tune(
     floor = settings.noise_floor * contrast
     if learning_rate >= 0:
         rate, hold = learning_rate, 1 / max(learning_rate, 1e-9)
-    weight = float(rate > 0)  # the frames that this one teaches for
+    weight = turn = float(rate > 0)  # the frames that this one stands for
     if rate:
         stride = max(1.0, min(STRIDE, STRIDE / pace, FASTEST / rate, age / YOUTH))
-        weight = stride * (age * GOLDEN % 1 * stride < 1)
+        seldom, phase = stride * (TURN_EVERY if age > settings.init_frames else 1), age * GOLDEN % 1
+        weight, turn = stride * (phase * stride < 1), seldom * (phase * seldom < 1)
     step = step_length(settings, grid, age) * contrast**-settings.p  # as the loss scales
     eagerness = 2 * settings.sensitivity - 1
     shadow = (SHADOW * settings.mark_shadows) if settings.ignore_shadows else 255
@@ -110,7 +112,7 @@ def tune(
         # A frozen model starts from the coordinates of the last frame that it learned from.
         fit_steps=2.0 if rate else 6.0,
         least_variance=floor**2,
-        step=weight * step,
+        step=turn * step,
         floor=floor,
         bias=LOGIT_BIAS,
         odds=math.exp(eagerness * (KEENEST if eagerness > 0 else DULLEST)),

@@ -19,17 +19,18 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from prost_kernels.cpu.jit import helper
 
 
-def _has_wide_registers() -> bool:
-    """Whether Numba compiles for AVX-512. Its cache tells processors apart by the same features."""
+def _features() -> str:
+    """Of the processor that Numba compiles for. Its cache tells processors apart by the same."""
     features = getattr(config, "CPU_FEATURES", None)
     with suppress(RuntimeError):  # LLVM cannot name those of every processor
         features = binding.get_host_cpu_features().flatten() if features is None else features
-    return "+avx512f" in (features or "")
+    return features or ""
 
 
 Lanes: TypeAlias = Any
 Four: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
-WIDTH = 16 if _has_wide_registers() else 8
+WIDTH = 16 if "+avx512f" in _features() else 8
+FEW_REGISTERS = "+sse" in _features() and "+avx2" not in _features()  # enough for 8 vectors
 MARGIN = 6 * WIDTH
 _FAST = ("reassoc", "contract", "nnan", "ninf", "nsz")
 VECTOR, WHOLE = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
@@ -165,15 +166,28 @@ def load_one(_: Any, array: Any, at: Any) -> Any:
 
 
 @intrinsic
-def load_pixels(_: Any, array: Any, at: Any) -> Any:
-    """From unsigned integers or floats. An image has no margin, so all must lie inside it."""
+def column_sums(_: Any, image: Any, at: Any, pitch: Any, count: Any) -> Any:
+    """Four vectors, each summed over up to 256 rows. All must lie inside: an image has no margin."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.VectorType(context.get_value_type(array.dtype), WIDTH)
-        values = builder.load(_place(context, builder, signature, arguments, kind), align=1)
-        return values if kind == VECTOR else builder.sitofp(builder.zext(values, WHOLE), VECTOR)
+        pixel, whole = context.get_value_type(image.dtype), image.dtype != types.float32
+        # Bytes are added in 16 bits, which takes a third of the instructions that floats do.
+        total = ir.VectorType(ir.IntType(2 * pixel.width) if whole else pixel, 4 * WIDTH)
+        first = _place(context, builder, signature, arguments, pixel)
+        sums = cgutils.alloca_once_value(builder, total(None))
+        with cgutils.for_range(builder, arguments[3]) as row:
+            place = builder.gep(first, [builder.mul(row.index, arguments[2])])
+            place = builder.bitcast(place, ir.VectorType(pixel, 4 * WIDTH).as_pointer())
+            values = builder.zext(builder.load(place, align=1), total)
+            builder.store(
+                (builder.add if whole else builder.fadd)(builder.load(sums), values), sums
+            )
+        sums, starts = builder.load(sums), range(0, 4 * WIDTH, WIDTH)
+        parts = [builder.shuffle_vector(sums, sums, WHOLE([*range(i, i + WIDTH)])) for i in starts]
+        parts = [builder.sitofp(builder.zext(p, WHOLE), VECTOR) if whole else p for p in parts]
+        return context.make_tuple(builder, signature.return_type, parts)
 
-    return LANES(array, types.intp), generate
+    return types.UniTuple(LANES, 4)(image, types.intp, types.intp, types.intp), generate
 
 
 @intrinsic
@@ -217,10 +231,10 @@ def four_zeros() -> Four:
 def plus_four(sums: Four, array: Any, at: int, gap: int, weight: float) -> Four:
     """Four sums at a time share a short loop's cost, and none waits for its last term."""
     return (
-        sums[0] + load_pixels(array, at) * weight,
-        sums[1] + load_pixels(array, at + gap) * weight,
-        sums[2] + load_pixels(array, at + 2 * gap) * weight,
-        sums[3] + load_pixels(array, at + 3 * gap) * weight,
+        sums[0] + load(array, at) * weight,
+        sums[1] + load(array, at + gap) * weight,
+        sums[2] + load(array, at + 2 * gap) * weight,
+        sums[3] + load(array, at + 3 * gap) * weight,
     )
 
 

@@ -90,7 +90,7 @@ def _convolve(
 ) -> None:
     """Make what is open of ``rows`` rows from ``top`` on. With their zeros they are one stretch.
 
-    Two vectors are made at a time, from wherever the next open places are.
+    Two vectors are made at a time if the registers hold them, from the next open places.
     """
     pitch, size = step.columns + 1, plane_size(step.rows, step.columns)
     least = 0.0 if step.kind < Kind.UP.value else -32767.0
@@ -99,7 +99,8 @@ def _convolve(
     end = gate + rows * pitch
     i = _next_open(gates, gate, end) - gate
     while i < rows * pitch:
-        j, w = _next_open(gates, gate + i + WIDTH, end) - gate, step.first_weight
+        j = i if lanes.FEW_REGISTERS else _next_open(gates, gate + i + WIDTH, end) - gate
+        w = step.first_weight
         for output in range(0, step.outputs, 4 if last else 2):
             left = right = lanes.four_zeros()
             for tap in range(0, offsets.size, 2):  # two at a time, or the loop itself would count
@@ -110,7 +111,8 @@ def _convolve(
                     w += 4
             at = target + output * size
             _finish(planes, at + i, size, left, load(gates, gate + i), weights, w, least, last)
-            _finish(planes, at + j, size, right, load(gates, gate + j), weights, w, least, last)
+            if not lanes.FEW_REGISTERS:
+                _finish(planes, at + j, size, right, load(gates, gate + j), weights, w, least, last)
             w += 4
         i = _next_open(gates, gate + j + WIDTH, end) - gate
 

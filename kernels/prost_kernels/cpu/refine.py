@@ -3,9 +3,10 @@
 import numpy as np
 
 from prost_kernels import constants as k
-from prost_kernels.cpu.jit import f32, helper, kernel
-from prost_kernels.cpu.lanes import load_one
+from prost_kernels.cpu.jit import f32, kernel, part
+from prost_kernels.cpu.lanes import WIDTH, clip, load, load_one, store
 from prost_kernels.cpu.scratch import Scratch
+from prost_kernels.cpu.tiles import next_run
 from prost_kernels.records import Tuning
 
 Planes = tuple[np.ndarray, ...]  # each (count, cells)
@@ -26,55 +27,59 @@ def lend(
 
     ``factor`` is the coarse grid's. A margin of one cell is filled too, for the gradients.
     """
-    columns = (image.shape[1] + factor - 1) // factor
-    for i, j in np.ndindex(work.tiles.shape):
-        if not work.tiles[i, j]:
-            continue
-        left, right = max(j * k.TILE - 1, 0), min((j + 1) * k.TILE + 1, work.columns)
-        for y in range(max(i * k.TILE - 1, 0), min((i + 1) * k.TILE + 1, work.rows)):
-            row = y * work.factor // factor * columns
-            for x in range(left, right):
-                at = np.uint64(y * work.columns + x)
-                origin = np.uint64(row + np.uint32(x * work.factor) // np.uint32(factor))
-                for number in range(1, len(fine)):
+    columns, origins = (image.shape[1] + factor - 1) // factor, work.origins
+    for x in range(work.columns):
+        origins[x] = x * work.factor // factor
+    for top in range(0, work.rows, k.TILE):
+        start, stop = next_run(work.tiles, top, 0 * top, work.columns)
+        while start < stop:
+            left, right = max(start - 1, 0), min(stop + 1, work.columns)
+            for y in range(max(top - 1, 0), min(top + k.TILE + 1, work.rows)):
+                source, target = y * work.factor // factor * columns, y * work.columns
+                for number in range(len(fine) if top <= y < top + k.TILE else 1):
                     for plane in range(len(fine[number])):
-                        fine[number][plane, at] = coarse[number][plane, origin]
-                _average(image, coarse[0], origin, detail, fine[0], fine_detail, work, tuning, y, x)
+                        old, new = coarse[number][plane, source:], fine[number][plane, target:]
+                        for x in range(np.uint64(left), np.uint64(right)):
+                            new[x] = old[origins[x]]
+                _average(image, detail, fine[0], fine_detail, work, tuning, y, left, right)
+            start, stop = next_run(work.tiles, top, stop, work.columns)
 
 
-@helper
+@part
 def _average(
     image: np.ndarray,
-    coarse: np.ndarray,
-    origin: np.uint64,
     detail: np.ndarray,
-    fine: np.ndarray,
+    background: np.ndarray,
     fine_detail: np.ndarray,
     work: Scratch,
     tuning: Tuning,
     y: int,
-    x: int,
+    left: int,
+    right: int,
 ) -> None:
-    """One fine cell's frame, background and detail, from its pixels."""
-    (height, width, channels), side = image.shape, work.factor
-    bottom, right = min((y + 1) * side, height), min((x + 1) * side, width)
-    blue = green = red = grey = f32(0)
-    for row in range(y * side, bottom):
-        for at in range(row * width + x * side, row * width + right):
-            blue += load_one(image, at * channels)
-            green += load_one(image, at * channels + min(1, channels - 1))
-            red += load_one(image, at * channels + min(2, channels - 1))
-            grey += load_one(detail, at)
-    share, cell = (
-        f32(1) / f32((bottom - y * side) * (right - x * side)),
-        np.uint64(y * work.columns + x),
-    )
-    for channel, total in enumerate((blue, green, red)):
-        level = (total * share - f32(tuning.low)) * f32(1 / tuning.span)
-        work.frame[channel, cell] = min(max(level, f32(-k.MAX_LEVEL)), f32(k.MAX_LEVEL))
-        fine[channel, cell] = coarse[channel, origin] + grey * share * f32(1 / k.DETAIL_STEPS)
-    for row in range(y * side, bottom if side > 1 else 0):
-        for column in range(x * side, right):
-            fine_detail[row, column] = min(
-                max(round(detail[row, column] - grey * share), -127), 127
-            )
+    """The frame of a run of fine cells from their pixels. The background takes its mean detail."""
+    (height, width, channels), side, sums = image.shape, work.factor, work.inputs
+    green, red, pitch = 1 % channels, 2 % channels, sums.shape[1]
+    for down in range(side):
+        first = min(y * side + down, height - 1) * width  # beyond the edge, its pixels repeat
+        for across in range(side):
+            kept = f32(down + across > 0)
+            for x in range(np.uint64(left), np.uint64(right)):
+                at = first + min(np.int64(x) * side + across, width - 1)
+                sums[0, x] = kept * sums[0, x] + load_one(image, at * channels)
+                sums[1, x] = kept * sums[1, x] + load_one(image, at * channels + green)
+                sums[2, x] = kept * sums[2, x] + load_one(image, at * channels + red)
+                sums[3, x] = kept * sums[3, x] + load_one(detail, at)
+    share = f32(1 / side**2)
+    for x in range(left, right, WIDTH):
+        for channel in range(3):
+            at = channel * work.probability.size + y * work.columns + x
+            level = (load(sums, channel * pitch + x) * share - tuning.low) * (1 / tuning.span)
+            store(work.frame, at, clip(level, -k.MAX_LEVEL, k.MAX_LEVEL), right - x)
+            shift = load(sums, 3 * pitch + x) * (share / k.DETAIL_STEPS)
+            store(background, at, load(background, at) + shift, right - x)
+    for row in range(y * side, min((y + 1) * side, height) if side > 1 else 0):
+        for x in range(left, right):
+            mean = np.int32(np.rint(sums[3, x] * share))
+            for column in range(x * side, min((x + 1) * side, width)):
+                fine_detail[row, column] = min(max(detail[row, column] - mean, -127), 127)

@@ -30,15 +30,15 @@ def shrink(image: np.ndarray, work: Scratch, low: float, span: float) -> None:
     height, width, channels = image.shape
     factor, columns, size = work.factor, work.columns, width * channels
     stride, down, across = factor * channels, work.lines[0], work.lines[1]
-    black = f32(low / span)
+    black, summed = f32(low / span), size if size >= 4 * WIDTH and factor <= 256 else 0
     for y in range(work.rows):
         top, bottom = y * factor, min(height, (y + 1) * factor)
-        for i in range(0, size if size >= 4 * WIDTH else 0, 4 * WIDTH):
-            sums, at = lanes.four_zeros(), min(i, size - 4 * WIDTH)
-            for row in range(top, bottom):
-                sums = plus_four(sums, image, row * size + at, WIDTH, 1)
-            store_four(down, at, WIDTH, sums)
-        for i in range(size if size >= 4 * WIDTH else 0, columns * stride):
+        for i in range(0, summed, 4 * WIDTH):
+            at = min(i, size - 4 * WIDTH)
+            store_four(
+                down, at, WIDTH, lanes.column_sums(image, top * size + at, size, bottom - top)
+            )
+        for i in range(summed, columns * stride):
             down[i] = 0
             for row in range(top, bottom if i < size else top):
                 down[i] += load_one(image, row * size + i)

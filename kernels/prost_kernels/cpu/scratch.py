@@ -41,6 +41,7 @@ class Scratch(NamedTuple):
     probability: np.ndarray  # of an object
     shadow: np.ndarray  # and of a shadow, if the mask shows those
     lines: np.ndarray  # a few rows of pixels
+    origins: np.ndarray  # for each column, that of a coarser grid which holds it
     report: np.ndarray
     # The tracker's
     runs: np.ndarray
@@ -94,6 +95,7 @@ def make_scratch(
             name: zeros(cells) for name in ("open", "distance", "surprise", "probability", "shadow")
         },
         lines=zeros(2, 4 * (columns + WIDTH) * factor + len(Report) * WIDTH),
+        origins=zeros(columns, dtype=np.uint32),
         report=zeros(len(Report)),
         runs=runs,
         sample=zeros(unknowns + 4, sampled),

@@ -53,8 +53,11 @@ def track(state: State, work: Scratch, tuning: Tuning) -> None:
                 store(state.gradient, at + i, slope, count - i)
                 squares += slope * slope
                 curvature += weight * slope * slope
-            for j in range(rank if moves else 0):
-                inside[j] += _product(basis, 3 * cells * j + at, sums, 0, count)
+            for j in range(0, rank if moves else 0, 4):
+                row, last = 3 * cells * j + at, 3 * cells * (rank - 1) + at
+                products = _products(basis, row, 3 * cells, last, sums, 0, count)
+                for n in range(min(4, rank - j)):
+                    inside[j + n] += products[n]
     if moves:
         _plan_turn(coordinates, inside, total(squares), total(curvature), tuning.step, turn)
 
@@ -69,12 +72,13 @@ def _combine(state: State, at: int, count: int, moves: bool, out: np.ndarray) ->
             change = plus_four(change, state.gradient, at + i, WIDTH, turn[2, 0])
             for j in range(rank):
                 change = plus_four(change, basis, 3 * cells * j + at + i, WIDTH, turn[1, j])
+            for n in range(4):
+                live = change[n] * (lanes.lane_numbers() < count - i - n * WIDTH)
+                for j in range(rank):  # whole vectors, as a partial store is slow
+                    place = 3 * cells * j + at + i + n * WIDTH
+                    store(basis, place, load(basis, place) + live * load_one(turn, j), WIDTH)
         for j in range(rank):
-            place, share = 3 * cells * j + at + i, turn[0, j]
-            if moves:
-                for n in range(4):
-                    row = load(basis, place + n * WIDTH) + change[n] * share
-                    store(basis, place + n * WIDTH, row, count - i - n * WIDTH)
+            place = 3 * cells * j + at + i
             sums = plus_four(sums, basis, place, WIDTH, load_one(state.coordinates, j))
         lanes.store_four(out, i, WIDTH, sums)
 
@@ -90,11 +94,17 @@ def _change(state: State, at: int) -> Lanes:
 
 
 @helper
-def _product(first: np.ndarray, at: int, second: np.ndarray, other: int, count: int) -> float:
-    product = spare = lanes.broadcast(0)  # two chains of sums
+def _products(
+    rows: np.ndarray, at: int, gap: int, last: int, vector: np.ndarray, start: int, count: int
+) -> tuple[float, float, float, float]:
+    """Of ``vector`` with four of the rows, ``gap`` apart. Those after ``last`` repeat it."""
+    a = b = c = d = lanes.broadcast(0)
+    second, third, fourth = min(at + gap, last), min(at + 2 * gap, last), min(at + 3 * gap, last)
     for i in range(0, count, WIDTH):
-        product, spare = spare, product + load(first, at + i) * load(second, other + i)
-    return total(product + spare)
+        values = load(vector, start + i)
+        a, b = a + load(rows, at + i) * values, b + load(rows, second + i) * values
+        c, d = c + load(rows, third + i) * values, d + load(rows, fourth + i) * values
+    return total(a), total(b), total(c), total(d)
 
 
 @part
@@ -105,18 +115,19 @@ def _gather(state: State, work: Scratch, tuning: Tuning) -> None:
     place = 0
     for channel in range(3):
         for cell in work.runs:
-            at = channel * cells + cell
+            # A whole vector is faster to store, and the next run overwrites its surplus.
+            at, room = channel * cells + cell, (channel + 1) * work.runs.size * length - place
             change = _change(state, at) if tuning.step else lanes.broadcast(0)
             for j in range(rank):
                 row = load(state.basis, 3 * cells * j + at) + change * state.turn[0, j]
-                store(sample, j * count + place, row, length)
+                store(sample, j * count + place, row, room)
             mean, frame = load(state.mean, at), load(work.frame, at)
             lit = mean * (1.0 + load(state.field, cell))
             trust = per_cell.sample_weight(frame, mean, load(state.free, cell), tuning)
-            store(sample, (rank + channel) * count + place, lit, length)
-            store(sample, (rank + 3) * count + place, lanes.broadcast(1), length)
-            store(sample, (rank + 4) * count + place, frame - lit, length)
-            store(sample, (rank + 5) * count + place, trust, length)
+            store(sample, (rank + channel) * count + place, lit, room)
+            store(sample, (rank + 3) * count + place, lanes.broadcast(1), room)
+            store(sample, (rank + 4) * count + place, frame - lit, room)
+            store(sample, (rank + 5) * count + place, trust, room)
             place += length
 
 
@@ -139,10 +150,11 @@ def _fit(work: Scratch, tuning: Tuning, rank: int, coordinates: np.ndarray) -> N
             for i in range(0, count, WIDTH):
                 row = load(sample, j * count + i) * load(sample, weights + i)
                 store(sample, weighted + i, row, WIDTH)
-            for other in range(j, size + 1):
-                against = other * count if other < size else target
-                system[j, other] = _product(sample, weighted, sample, against, count)
-                system[min(other, size - 1), j] = system[j, min(other, size - 1)]
+            for first in range(j, rank + 5, 4):  # the rows from this one on, up to the target's
+                products = _products(sample, first * count, count, target, sample, weighted, count)
+                for other in range(first, min(first + 4, size)):
+                    system[j, other] = system[other, j] = products[other - first]
+                system[j, size] = products[3]
             if j == rank + 3:
                 system[j, j] *= 1 + k.OFFSET_PRIOR
             if j < rank:
