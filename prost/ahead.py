@@ -6,16 +6,14 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import AbstractContextManager, suppress
 from time import perf_counter
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from prost.errors import InputError, SettingsError
+from prost.subtractor import BackgroundSubtractor, note_skimming
 from prost.video.frames import Frame, Source
 from prost.video.source import FileSource
-
-if TYPE_CHECKING:
-    from prost.subtractor import BackgroundSubtractor
 
 SECONDS = 30.0  # a twentieth of a 10-minute file, and longer than most people stand still
 SKIMMED_PIXELS = 640 * 360  # larger frames cost more to read than to fit, so of those
@@ -33,7 +31,7 @@ class _Stopped(Exception):
 class LookAhead:
     """The look-ahead of one run. A model that is loaded, or is the thesis's, stays causal."""
 
-    def __init__(self, subtractor: "BackgroundSubtractor", seconds: float | None = None) -> None:
+    def __init__(self, subtractor: BackgroundSubtractor, seconds: float | None = None) -> None:
         seconds = SECONDS if seconds is None else seconds
         if not (isinstance(seconds, int | float | np.number) and 0 <= seconds < math.inf):
             raise SettingsError(f"look_ahead must be 0 or more seconds, not {seconds!r}.")
@@ -141,7 +139,7 @@ class LookAhead:
                 yield frame.image
 
         self._subtractor.look_ahead(stretch())
-        if interval and (model := self._subtractor._model):  # it counts the frames of the run
-            model.changes.assured *= max(1, round((last - first.time) / count / interval))
+        if interval:
+            note_skimming(self._subtractor, max(1, round((last - first.time) / count / interval)))
         self._starts.append({"frame": first.index + 1, "frames": count})
         self._spent += perf_counter() - began

@@ -10,7 +10,7 @@ from prost.model import camera_fit
 from prost.model.clean import ALIKE, CELLS, clean_picture, distance
 from prost.model.images import find_levels
 from prost.model.schedule import SceneStatistics
-from prost.model.stretch import SAMPLES, Sampler, View, align, find_views
+from prost.model.stretch import SAMPLES, Registration, Sampler, align, register
 from prost.safe_files import writing
 from prost.video.frames import Result
 from prost.video.sinks import write_image
@@ -57,19 +57,19 @@ class PlateSink:
         size = max(1, round(width / factor)), max(1, round(height / factor))
         small = [cv2.resize(self._read(slot), size, interpolation=cv2.INTER_AREA) for slot in slots]
         cells, low = _normalised(np.stack(small).reshape(len(slots), *size[::-1], -1))
-        views = _main_views(cells)
+        registered = _main_scene(cells)
         across, down = width / size[0], height / size[1]
         to_pixels = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
         plate = np.zeros_like(self._read(0), np.float32)
-        for view, share in zip(views, _shares(*align(cells, views)), strict=True):
-            frame = self._read(slots[view.number])
-            if camera_fit.distance(view.transform, camera_fit.IDENTITY, size[::-1]) > 1e-3:
-                transform = to_pixels @ view.transform @ np.linalg.inv(to_pixels)
+        for each, share in zip(registered, _shares(*align(cells, registered)), strict=True):
+            frame = self._read(slots[each.number])
+            if camera_fit.distance(each.transform, camera_fit.IDENTITY, size[::-1]) > 1e-3:
+                transform = to_pixels @ each.transform @ np.linalg.inv(to_pixels)
                 frame = np.atleast_3d(camera_fit.warp(frame, transform, cv2.INTER_CUBIC))
             weight = cv2.resize(share, (width, height))
             for channel in range(len(plate[0, 0])):
-                plate[..., channel] += (frame[..., channel] - low) * weight / view.gains[channel]
+                plate[..., channel] += (frame[..., channel] - low) * weight / each.gains[channel]
         plate += low + 0.5
         return plate.clip(0, np.iinfo(self._first.dtype).max, out=plate).astype(self._first.dtype)
 
@@ -82,14 +82,14 @@ def _normalised(small: np.ndarray) -> tuple[np.ndarray, np.float32]:
     return cells / SceneStatistics.of(cells.reshape(-1, 3).T).contrast, np.float32(low)
 
 
-def _main_views(cells: np.ndarray) -> list[View]:
+def _main_scene(cells: np.ndarray) -> list[Registration]:
     """The opening scene, unless it is as brief as a title and a later one lasts longer."""
-    best: list[View] = []
+    best: list[Registration] = []
     start = 0
     while len(best) < min(len(cells) / 4, len(cells) - start):
-        views = [view._replace(number=view.number + start) for view in find_views(cells[start:])]
-        best = max(best, views, key=len)
-        start = max(views[len(views) // 2].number, start) + 1
+        registered = [each._replace(number=each.number + start) for each in register(cells[start:])]
+        best = max(best, registered, key=len)
+        start = max(registered[len(registered) // 2].number, start) + 1
     return best
 
 

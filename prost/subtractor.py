@@ -251,6 +251,12 @@ def frame_details(subtractor: BackgroundSubtractor) -> FrameDetails:
     return subtractor._model.details()
 
 
+def note_skimming(subtractor: BackgroundSubtractor, stride: int) -> None:
+    """Each frame that `look_ahead` was given stood for ``stride`` of the run's. Not public."""
+    assert subtractor._model is not None
+    subtractor._model.changes.assured *= stride
+
+
 def _seconds(time: Any) -> float | None:
     if time is None:
         return None

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from prost.backends.cpu import CpuBackend, CpuStages
-from prost.backends.interface import Array, Grid, Mirrored, Stages, State, Tuning
+from prost.backends.interface import Array, Grid, Mirrored, State, Tuning
 from prost.backends.reference.describe import describe
 from prost.backends.reference.stages import in_planes
 from prost.model.ahead import start_ahead
@@ -44,17 +44,18 @@ class _Watched(CpuStages):
     def segment(
         self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
     ) -> tuple[Array, list[float]]:
-        segment = Stages.segment if self.wanted else CpuStages.segment
-        return segment(self, state, tuning, hints, steps)
+        if self.wanted:
+            super().segment(state, tuning, hints, steps[:1])  # the inputs follow from tracking
+            self._keep(state, tuning)
+        return super().segment(state, tuning, hints, steps[self.wanted :])
 
-    def decide(self, state: State, tuning: Tuning) -> None:
+    def _keep(self, state: State, tuning: Tuning) -> None:
         planes = in_planes(convert(state, torch.from_numpy), Grid(*SHAPE, 1))
         self.inputs = describe(torch.from_numpy(self.frame).view(3, *SHAPE), planes, tuning)
         self.pictures = [
             cv2.merge(list(p.reshape(3, *SHAPE))) for p in (self.frame, state.background)
         ]
         self.contrast = tuning.contrast
-        super().decide(state, tuning)
 
 
 class _Backend(CpuBackend):

@@ -55,15 +55,15 @@ def length(a: Values) -> Value:
     return abs(a[0]) + abs(a[1]) + abs(a[2])
 
 
-# The tracker
+# The subspace tracker
 
 
 def field_terms(
-    f: Values, mean: Values, light: Values, field: Value, free: Value, t: Tuning
+    f: Values, mean: Values, gains: Values, field: Value, free: Value, t: Tuning
 ) -> Values:
     """A cell's weight in its node of the illumination field, and its pull on that node."""
-    level = mean[0] * (1.0 + light[0]) + mean[1] * (1.0 + light[1]) + mean[2] * (1.0 + light[2])
-    residual = f[0] + f[1] + f[2] - 3.0 * light[3] - level * (1.0 + field)
+    level = mean[0] * (1.0 + gains[0]) + mean[1] * (1.0 + gains[1]) + mean[2] * (1.0 + gains[2])
+    residual = f[0] + f[1] + f[2] - 3.0 * gains[3] - level * (1.0 + field)
     brightest = max(max(max(f[0], f[1]), max(f[2], mean[0])), max(mean[1], mean[2]))
     scale, unit = 3 * k.FIELD_SCALE * t.contrast, 3 * k.BLOCK * (abs(t.brightness) + 0.02)
     trust = free * (brightest < t.white - k.CLIPPED) * level * (k.FIELD_ROWS * scale * scale)
@@ -82,7 +82,7 @@ def robust_weight(residual: Value, t: Tuning) -> Value:
 
 
 def background(frame: Value, mean: Value, gain: Value, rest: Value, t: Tuning) -> Value:
-    """One channel. What was learned as white may be any brighter, so stay white in less light."""
+    """One channel. A clipped mean may really be brighter, so it may stay white in less light."""
     fitted = gain * mean + rest
     fitted = fitted + max(frame - fitted, 0.0) * (mean > t.white - k.CLIPPED)
     return clipped(fitted, t.black, t.white)
@@ -135,7 +135,7 @@ def surprise(distance: Value) -> Value:
 
 
 def brightness(colour: Values, t: Tuning) -> Value:
-    """Kept from zero, to divide by."""
+    """The grey level, kept above zero so that it can be divided by."""
     return max(grey(colour), 0.0) + 0.04 * t.contrast
 
 
@@ -168,18 +168,18 @@ def colour_inputs(f: Values, b: Values, t: Tuning) -> Values:
 
 
 def history_inputs(
-    r: Values, recent: Values, trace: Value, unrest: Value, verdicts: Values, t: Tuning
+    r: Values, recent: Values, trace: Value, unrest: Value, history: Values, t: Tuning
 ) -> Values:
-    """``verdicts`` are the state's ``probability``, ``confirmed`` and ``held``."""
+    """``history`` are the state's ``probability``, ``confirmed`` and ``held``."""
     c, noise = t.contrast, 5.0 * abs(unrest) + t.floor
     return (
         0.4 * log((trace + 3.0 * t.floor * t.floor) * (1.0 / (3 * 0.02**2 * c * c))),
         squashed(length(difference(r, recent)), 0.15 * c),
         0.8 + 0.5 * log(abs(unrest) * (100.0 / c) + 0.05),
-        verdicts[0],
-        1.0 - sqrt(abs(verdicts[1]) * (1 / k.CONFIRMED)),
-        squashed(verdicts[2], 30.0),
-        # Against the noise, a faint object stands out; in the last frames too, unlike rain.
+        history[0],
+        1.0 - sqrt(abs(history[1]) * (1 / k.CONFIRMED)),
+        squashed(history[2], 30.0),
+        # In units of the noise a faint object stands out. Unlike rain, it did so before too.
         squashed(grey(r), noise),
         squashed(grey(recent), noise),
     )
@@ -189,9 +189,9 @@ def report_terms(
     f: Values, b: Values, mean: Values, masked: Value, free: Value, likeness: Value
 ) -> Values:
     """A cell's share of each entry of `Report`."""
-    level, clear, light = grey(b), free * (1.0 - masked), difference(b, mean)
+    level, clear, shift = grey(b), free * (1.0 - masked), difference(b, mean)
     noise = clear * abs(f[1] - b[1])
-    return masked, likeness, light[0], light[1], light[2], level, level * level, noise, clear
+    return masked, likeness, shift[0], shift[1], shift[2], level, level * level, noise, clear
 
 
 # The update
@@ -233,7 +233,7 @@ def next_counters(
     held = opened * (fading + (counters[0] + pace - fading) * (outputs[0] > 0.5))
     moved, least = length(difference(r, recent)), k.STILL_NOISE * t.contrast
     still = (counters[1] + 1.0) * (moved < k.STILL_SHARE * length(r) + least)
-    # With hysteresis: at a high frame rate, one doubtful frame in many would restart the wait.
+    # With hysteresis, or at a high frame rate one doubtful frame would restart the count.
     still = still * (outputs[2] > k.STALE * (counters[1] < k.STALE_FRAMES))
     taken = max(opened * (still >= t.ghost_wait), opened * (held >= t.hold))
     clear = opened * faded(outputs[1], k.GUARD[0], k.GUARD[1]) * (still < 1.0)
@@ -262,11 +262,11 @@ def rates(
 ) -> Values:
     """The residual's share in the mean, the old covariance's in the new, and the residual's.
 
-    Cells learn clear of objects, and in the mask where they have long been restless.
+    Cells learn away from objects. In the mask they learn once they have long been restless.
     """
     restless = 1.0 * (held > t.patience) * (3.0 * unrest > k.UNREST_SHARE * length(r))
     capped, swing = k.DISTANCE_CAP / max(distance, k.DISTANCE_CAP), k.SWING * t.contrast
-    # If a twig's cells learned only while it is away, it would fade from the mean and be an object.
+    # Cells of high variance learn in the mask too, or a swaying twig would drop out of the mean.
     swings = opened * capped * (trace > 3.0 * swing * swing)
     pull = max(max(opened * faded(guard, k.GUARD[0], k.GUARD[1]), restless), swings)
     rate = max(opened * faded(guard, k.DOUBT[0], k.DOUBT[1]), restless) * t.rate
@@ -295,11 +295,11 @@ def shifted(probability: Value, t: Tuning) -> Value:
 
 
 def snap(own: Values, inner: Values, outer: Values, t: Tuning) -> Value:
-    """What a pixel on an outline adds to its probability: it leans to the side it resembles.
+    """What a pixel on an outline adds to its probability: more if it resembles the inside.
 
     The arguments are residuals: its own, and those of the cells inside and outside the outline.
     """
     way, edge = difference(inner, outer), k.SNAP_EDGE * t.contrast
     gap = dot(way, way)
     lean = (2.0 * dot(way, own) - dot(way, inner) - dot(way, outer)) * (1.0 / (gap + 1e-12))
-    return k.SNAP * gap / (gap + edge * edge) * clipped(lean, -1.0, 1.0)
+    return k.SNAP * gap / (gap + edge * edge) * clipped(k.SNAP_SLOPE * lean, -1.0, 1.0)

@@ -44,9 +44,8 @@ class State(NamedTuple):
     recent: Annotated[Array, COLOUR, R.WARPED | R.GHOST | R.LENT]  # the residual, smoothed in time
     # A low quantile of how far the residual strays from `recent`
     unrest: Annotated[Array, ONE, R.WARPED | R.KEYFRAME | R.LENT]
-    probability: Annotated[
-        Array, ONE, R.WARPED | R.GHOST | R.SINCE_2
-    ]  # of foreground in the last frame
+    # Of foreground in the last frame
+    probability: Annotated[Array, ONE, R.WARPED | R.GHOST | R.SINCE_2]
     still: Annotated[Array, ONE, R.WARPED]  # frames for which a ghost has not changed here
     held: Annotated[Array, ONE, R.WARPED | R.COUNTER | R.GHOST | R.LENT]  # frames in the mask
     # Frames for which the mean has been seen to be right
@@ -84,7 +83,7 @@ class Tuning(NamedTuple):
     brightness: float  # of the scene
     contrast: float  # differences of colour are judged against it; up to 1
 
-    # The tracker
+    # The subspace tracker
     p: float
     mu: float
     foreground_weight: float
@@ -101,7 +100,7 @@ class Tuning(NamedTuple):
     shadow: float  # what shadows are in the mask: 0, 127 or 255
     snap: float  # 1 if outlines follow the colours of the full-size image
 
-    # Learning. Waits are in frames.
+    # Learning. Durations are in frames.
     rate: float  # of the mean and the covariance; 0 leaves them, the unrest and the detail alone
     unrest_rate: float
     stride: float  # the frames that this update stands for. Quiet tiles rest where `rate` is 0
@@ -124,4 +123,4 @@ class Report(IntEnum):
     BRIGHTNESS = 5  # of the background
     POWER = 6  # its square
     NOISE = 7  # the absolute residual of green, times `free`
-    FREE = 8
+    FREE = 8  # the weight of the cells in `NOISE`

@@ -25,6 +25,7 @@ KERNELS = {
     "threshold": (learning.threshold,),
     "decide": (tiles.wake, network.decide, describe.summarise),
     "learn": (learning.learn,),
+    "network": (network.decide,),  # on tiles that the caller has chosen
 }
 LENT = fields(Role.LENT)
 _addresses: dict[tuple[tuple[str, ...], np.dtype], np.ndarray] = {}
@@ -53,10 +54,9 @@ class CpuStages(Stages):
 
     @property
     def frame(self) -> np.ndarray:
-        if (levels := self._levels) is not None:
-            entry(resample.shrink, self._image.dtype)(
-                self._image, self.work, levels.low, levels.span
-            )
+        if self._levels is not None:
+            shrink = entry(resample.shrink, self._image.dtype)
+            shrink(self._image, self.work, self._levels.low, self._levels.span)
             self._levels = None
         return self.work.frame
 
@@ -71,37 +71,24 @@ class CpuStages(Stages):
         self._image.flags.writeable = False
         self._levels = levels
 
-    def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
-        self._take_hints(self.frame, state, hints)
-        self._run("track", state, tuning)
-
-    def threshold(self, state: State, tuning: Tuning) -> None:
-        self._run("threshold", state, tuning)
-
-    def decide(self, state: State, tuning: Tuning) -> None:
-        self._run("decide", state, tuning)
-
-    def learn(self, state: State, tuning: Tuning) -> None:
-        self._run("learn", state, tuning)
-
-    def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
-        out = np.zeros(self._image.shape[:2], np.uint8)
-        entry(resample.enlarge, self._image.dtype)(self._image, state, self.work, tuning, out)
-        return self._results(out)
-
     def segment(
         self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
     ) -> tuple[Array, list[float]]:
-        if hints is not None or self._hinted:
-            self._take_hints(self.frame, state, hints)
+        if hints is not None:
+            self.work.open[:] = hints == 0
+            state.free[...] *= self.work.open
+            np.copyto(self.frame, state.background, where=hints >= Hint.UNSEEN)
+        elif self._hinted:
+            self.work.open[:] = 1
+        self._hinted = hints is not None
         image, out = self._image, np.zeros(self._image.shape[:2], np.uint8)
         if (key := (steps, image.dtype)) not in _addresses:
             _addresses[key] = _compiled(steps, image, (state, self.work, tuning), out)
         shrinks, self._levels = self._levels is not None, None
-        entry(frame.run, image.dtype)(
-            _addresses[key], shrinks, image, state, self.work, tuning, out
-        )
-        return self._results(out)
+        run = entry(frame.run, image.dtype)
+        run(_addresses[key], shrinks, image, state, self.work, tuning, out)
+        mask = out if self._tensor is None else self._tensor.new_tensor(out).byte()
+        return mask, self.work.report.tolist()
 
     def redraw(
         self, image: np.ndarray, factor: int, coarse: State, state: State, tuning: Tuning
@@ -113,23 +100,8 @@ class CpuStages(Stages):
         )
         lend = entry(refine.lend, image.dtype)
         lend(self._image, factor, lent, coarse.detail, own, state.detail, self.work, tuning)
-        entry(network.decide)(state, self.work, tuning)
-        return self.finish(state, tuning)[0]
-
-    def _take_hints(self, cells: np.ndarray, state: State, hints: np.ndarray | None) -> None:
-        self._hinted = hints is not None
-        self.work.open[:] = 1 if hints is None else hints == 0
-        if hints is not None:
-            state.free[...] *= self.work.open
-            np.copyto(cells, state.background, where=hints >= Hint.UNSEEN)
-
-    def _run(self, step: str, state: State, tuning: Tuning) -> None:
-        for kernel in KERNELS[step]:
-            entry(kernel)(state, self.work, tuning)
-
-    def _results(self, out: np.ndarray) -> tuple[Array, list[float]]:
-        mask = out if self._tensor is None else self._tensor.new_tensor(out).byte()
-        return mask, self.work.report.tolist()
+        self._levels = None  # the frame's active tiles are filled in already
+        return self.segment(state, tuning, None, ("network",))[0]
 
 
 def _compiled(
@@ -138,7 +110,7 @@ def _compiled(
     """The addresses that `frame.run` takes. A second process compiles the largest kernels."""
     calls = [
         (resample.shrink, (image, records[1], 0.0, 1.0)),
-        *((kernel, records) for step in ("track", *steps) for kernel in KERNELS[step]),
+        *((kernel, records) for step in steps for kernel in KERNELS[step]),
         (resample.enlarge, (image, *records, out)),
     ]
     shared = [call for call in calls if call[0] in (network.decide, resample.enlarge)]

@@ -1,6 +1,6 @@
-"""The ``cuda`` backend. The stages note their launches, and `finish` replays them as one graph.
+"""The ``cuda`` backend. A frame's launches are replayed as one graph.
 
-All work goes to the device's current stream, in order. Only `finish` waits for it.
+All work goes to the device's current stream, in order. Only fetching the result waits for it.
 """
 
 import logging
@@ -110,10 +110,10 @@ class CudaStages(Stages):
 
     @property
     def frame(self) -> Tensor:
-        if self._noted == ["shrink"]:  # the model wants it before the other stages
+        if self._due:  # the model wants it before the other stages
             blank = Tuning(*[0.0] * len(Tuning._fields))
             tuning = blank._replace(low=self._levels.low, span=self._levels.span)
-            self._run([self._image] * (len(State._fields) + len(Ends._fields)), tuning)
+            self._run((), [self._image] * (len(State._fields) + len(Ends._fields)), tuning)
         return self._work.frame
 
     @property
@@ -123,43 +123,32 @@ class CudaStages(Stages):
     def shrink(self, image: Array, levels: Levels) -> None:
         self._home = image.device if isinstance(image, Tensor) else None
         self._image = self._send(image) if self._home is None else image.to(self._device)
-        self._levels, self._noted = levels, ["shrink"]
+        self._levels, self._due = levels, True
 
-    def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
-        self._hints = self._no_hints if hints is None else self._send(hints.astype(np.float32))
-        self._noted.append("track")
-
-    def threshold(self, state: State, tuning: Tuning) -> None:
-        self._noted.append("threshold")
-
-    def decide(self, state: State, tuning: Tuning) -> None:
-        self._noted.append("decide")
-
-    def learn(self, state: State, tuning: Tuning) -> None:
-        self._noted.append("learn")
-
-    def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
+    def segment(
+        self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
+    ) -> tuple[Array, list[float]]:
+        hinted = self._no_hints if hints is None else self._send(hints.astype(np.float32))
         height, width = self._image.shape[:2]
         # The report and the mask share one buffer, and so one transfer.
         out = torch.empty(_REPORT_BYTES + height * width, dtype=torch.uint8, device=self._device)
         report, mask = out[:_REPORT_BYTES], out[_REPORT_BYTES:].view(height, width)
-        self._noted.append("finish")
-        self._run([*state, *Ends(self._image, self._hints, report, mask)], tuning)
+        self._run((*steps, "finish"), [*state, *Ends(self._image, hinted, report, mask)], tuning)
         if self._home is not None and (self._home == self._device or self._home.type != "cpu"):
             return mask.to(self._home), self._backend.download(report).view(np.float32).tolist()
         figures, pixels = np.split(self._backend.download(out), [_REPORT_BYTES])
         image = pixels.reshape(height, width)
         return torch.from_numpy(image) if self._home else image, figures.view(np.float32).tolist()
 
-    def _run(self, arrays: list[Tensor], tuning: Tuning) -> None:
-        """Send the frame's numbers, and run the stages that were noted."""
+    def _run(self, steps: tuple[str, ...], arrays: list[Tensor], tuning: Tuning) -> None:
+        """Send the frame's numbers, shrink the image if that is still due, and run the steps."""
         sizes = self._sizes._replace(channels=self._image.shape[2], depth=self._image.itemsize)
         numbers = np.zeros(len(self._numbers), np.int64)
         numbers[:_WHOLE] = *(array.data_ptr() for array in arrays), *sizes
         with np.errstate(over="ignore"):  # a wait may well be infinite
             numbers[_WHOLE:].view(np.float32)[: len(tuning)] = tuning
         self._send(numbers, self._numbers)
-        stages, self._noted = tuple(self._noted), []
+        stages, self._due = ("shrink",) * self._due + steps, False
         with torch.cuda.device(self._gpu):  # Triton launches on the thread's current device
             if stages in self._replays:
                 self._replays[stages]()

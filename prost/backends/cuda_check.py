@@ -43,9 +43,6 @@ def _trial(backend: Backend) -> dict[str, np.ndarray]:
         image = random.normal(240 * scene[: grid.height, : grid.width], 4).astype(np.uint8)
         image[30:70, left : left + 40] = 20, 20, 230
         stages.shrink(image, _LEVELS)
-        stages.track(state, _TUNING, None)
-        stages.decide(state, _TUNING)
-        stages.learn(state, _TUNING)
-        mask, report = stages.finish(state, _TUNING)
+        mask, report = stages.segment(state, _TUNING, None, ("track", "decide", "learn"))
     results = {"mask": mask, "report": report, **State(*map(backend.download, state))._asdict()}
     return {name: np.array(values, np.float32) for name, values in results.items()}

@@ -57,10 +57,7 @@ def state_shapes(grid: Grid, rank: int) -> dict[str, tuple[int, ...]]:
 
 
 class Stages(Protocol):
-    """The steps of one frame, in order. An instance holds the scratch arrays of one model.
-
-    ``reference/stages.py`` defines what each computes.
-    """
+    """The work on one frame. An instance holds the scratch arrays of one model."""
 
     @property
     def frame(self) -> Array:
@@ -73,32 +70,14 @@ class Stages(Protocol):
     def shrink(self, image: Array, levels: Levels) -> None:
         """Take a (height, width, 1, 3 or 4) image of uint8, uint16 or float32."""
 
-    def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
-        """Fit the light and the coordinates, and make the background and the next geodesic step.
-
-        ``hints`` has the bits of `Hint` for each cell, as int32.
-        """
-
-    def threshold(self, state: State, tuning: Tuning) -> None:
-        """The thesis's mask and running mean, in place of the next two stages."""
-
-    def decide(self, state: State, tuning: Tuning) -> None:
-        """Find the active tiles, run the network on them, and sum up the report."""
-
-    def learn(self, state: State, tuning: Tuning) -> None:
-        """Take ghosts into the background, and update the statistics of each cell."""
-
-    def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
-        """A new mask of the image's size and kind of array, and the ``Report``."""
-
     def segment(
         self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
     ) -> tuple[Array, list[float]]:
-        """`track`, the stages named in ``steps``, and `finish`. A backend may fuse them."""
-        self.track(state, tuning, hints)
-        for step in steps:
-            getattr(self, step)(state, tuning)
-        return self.finish(state, tuning)
+        """Run ``steps``, and give a new mask like the image, and the `Report`.
+
+        The steps are "track", and then "threshold", or "decide" and perhaps "learn".
+        ``reference/stages.py`` defines them. ``hints`` has the bits of `Hint` for each cell.
+        """
 
 
 class Backend(Protocol):

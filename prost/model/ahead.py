@@ -13,7 +13,7 @@ from prost.model.background import Model, convert
 from prost.model.clean import RECURS, TILE, clean_picture, distance, tiles, unlikeness
 from prost.model.images import find_levels, kind
 from prost.model.schedule import SceneStatistics
-from prost.model.stretch import SAMPLES, Sampler, align, find_views
+from prost.model.stretch import SAMPLES, Sampler, align, register
 from prost.settings import Settings
 from prost_kernels.constants import CONFIRMED
 
@@ -79,8 +79,8 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
     The clean picture tells which entries are objects. To GRPCA those are missing, so that even one
     that never moves takes none of the rank.
     """
-    views = find_views(frames)
-    frames, inside = align(frames, views)
+    registered = register(frames)
+    frames, inside = align(frames, registered)
     picture = clean_picture(frames, inside)
     frames -= picture
     seen = _shows_background(frames, inside)
@@ -89,18 +89,20 @@ def fit(frames: np.ndarray, rank: int, settings: Settings) -> Fit:
     if rank := min(rank, len(frames) // LEAST_FRAMES) * (settings.batch_frames >= LEAST_FRAMES):
         coordinates = np.hstack([coordinates, _coordinates(frames, seen, rank, settings)])
     factors = np.zeros((rank + 1, *picture.shape), np.float32)
-    for _ in range(2):  # what the subspace explains was no object after all
+    for _ in range(2):  # again, as entries that the subspace explains count as background
         change = _regress(frames, seen, coordinates)
         factors += change
         frames -= np.tensordot(coordinates, change, 1)
         seen = _shows_background(frames, inside)
     hidden = seen.sum(axis=(1, 2)) < inside.sum(axis=(1, 2)) / 4
-    until = max((view.number for view, h in zip(views[1:], hidden, strict=False) if h), default=0)
+    until = max(
+        (each.number for each, h in zip(registered[1:], hidden, strict=False) if h), default=0
+    )
     return Fit(picture + factors[0], factors[1:], _covariance(frames, seen, rank), seen, until)
 
 
 def _shows_background(residuals: np.ndarray, inside: np.ndarray) -> np.ndarray:
-    """Which cells of each frame do. That may be only the nearest few, or all that waves toss up."""
+    """Those cells of each frame. The threshold is the cell's own, and wide enough for waves."""
     sizes = np.stack([_size(each, 0 * each) for each in residuals])
     steps = [_size(each, residuals[number - 1]) for number, each in enumerate(residuals)]
     # What stands still is not noise, however far it is from the background.

@@ -24,9 +24,9 @@ from prost.model.weights import mirrored, shipped_weights
 from prost.settings import Settings
 from prost_kernels.records import Hint, Role, fields
 
-GPU_PROBE_EVERY = 16  # frames; to look at an image on a GPU is to wait for it
-GHOSTLY_AGE = 100  # frames; later, ghosts are rare, and are looked for half as often
-RECALLED_AGE = 100  # frames that a remembered view counts as having learned from
+GPU_PROBE_EVERY = 16  # frames; reading an image on a GPU makes the host wait
+EARLY_AGE = 100  # frames; later, ghosts are rare, and are looked for half as often
+RECALLED_AGE = 100  # frames that a restored keyframe counts as having learned from
 ORTHONORMALISE_EVERY = 500  # frames; in float32 the basis drifts
 
 
@@ -76,12 +76,12 @@ class Model:
             if learning_rate == 1:
                 self.memory = Memory()
             learning_rate = -1
-        mask, report = self._see(image, learning_rate, known)
+        mask, report = self._register_and_segment(image, learning_rate, known)
         change, changed, self.last.emptied = Change.NONE, False, False
         if learning_rate:
-            change, changed = self._judge(report)
+            change, changed = self._detect_change(report)
         if change is not Change.NONE and self._recall(image, change):
-            mask = self._see(image, learning_rate, known)[0]
+            mask = self._register_and_segment(image, learning_rate, known)[0]
         elif change in (Change.UPSET, Change.LOST):
             mask[...], self.last.emptied = 0, True
             self.age = 0 if change is Change.LOST else self.age
@@ -109,7 +109,7 @@ class Model:
     def _cells(self) -> Cells:
         return Cells(self.grid, self.backend, self.stages, self.state)
 
-    def _see(
+    def _register_and_segment(
         self, image: Array, learning_rate: float, known: np.ndarray | None
     ) -> tuple[Array, list[float]]:
         """Segment a frame where the camera points: warp it into the model, and the mask back."""
@@ -140,7 +140,7 @@ class Model:
         return image.new_tensor(mask).byte() if is_tensor(image) else mask, report
 
     def _follow(self, camera: Camera, probe: Probe, image: Array) -> bool:
-        """Find the camera, if there is cause to. True if it moves, or has just come to rest."""
+        """Estimate the camera's motion, if it may have moved. True if the frame must be warped."""
         if not self._follows:
             camera.transform, camera.rest, camera.lost = IDENTITY, REST, False
             return False
@@ -168,7 +168,7 @@ class Model:
         if self.changes.covered and self.settings.scene_changes:
             covered = covered_cells(self._cells)
             hints = covered * np.int32(Hint.COVERED) | (0 if hints is None else hints)
-            if covered.mean() > 0.75:  # what is left to fit the light to may be alike by chance
+            if covered.mean() > 0.75:  # the rest may match the background by chance
                 tuning = tuning._replace(fit_light=0.0, step=0.0)
         self.last.tuning = tuning
         return self._run_stages(image, state, tuning, hints, bool(learning_rate))
@@ -180,11 +180,11 @@ class Model:
     def _run_stages(
         self, image: Array, state: State, tuning: Tuning, hints: np.ndarray | None, learns: bool
     ) -> tuple[Array, list[float]]:
-        steps = ("decide", "learn") if learns else ("decide",)
+        steps = ("track", "decide", "learn") if learns else ("track", "decide")
         mask, report = self.stages.segment(state, tuning, hints, steps)
         if self.settings.refine_edges and tuning.snap:
             mask = self.refiner.refine(mask, image, self._cells._replace(state=state), tuning)
-        if learns and self.age % (tuning.ghost_wait * (1 + (self.age > GHOSTLY_AGE))) < 1:
+        if learns and self.age % (tuning.ghost_wait * (1 + (self.age > EARLY_AGE))) < 1:
             take_ghosts(self._cells, tuning, hints)
         return mask, report
 
@@ -234,7 +234,7 @@ class Model:
         self.statistics = SceneStatistics.of(mean)
         return start.first_state(mean, self.grid, self.settings)
 
-    def _judge(self, report: list[float]) -> tuple[Change, bool]:
+    def _detect_change(self, report: list[float]) -> tuple[Change, bool]:
         """What a frame's report says, and whether a scene change begins with it."""
         change = self.changes.update(report, self._cells, self.clock.pace, self.camera.lost)
         shows = change not in (Change.NONE, Change.GROWN) or self.camera.knocked
@@ -247,7 +247,7 @@ class Model:
         return change, begins
 
     def _recall(self, image: Array, change: Change) -> bool:
-        """Keep this view if it is in danger, and go back to a past one that fits much better."""
+        """Keep the model as a keyframe, and restore an older one if that fits much better."""
         memory, cells, found = self.memory, self._cells, None
         current = Keyframe.of(cells)
         take_illumination(cells, change, self.scale.white)
@@ -258,10 +258,10 @@ class Model:
         if (found or change not in (Change.GROWN, Change.UPSET)) and self.age > 2 * SETTLING:
             memory.remember(current)
         if found:
-            view, transform = found
-            memory.repose(view.pose)
-            self._start(view.planes[:3].reshape(3, -1), transform)
-            view.restore(self._cells)
+            keyframe, transform = found
+            memory.repose(keyframe.pose)
+            self._start(keyframe.planes[:3].reshape(3, -1), transform)
+            keyframe.restore(self._cells)
             self.age = RECALLED_AGE
         return bool(found)
 

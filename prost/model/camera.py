@@ -21,14 +21,14 @@ from prost.model.camera_fit import (
 from prost.model.cells import Cells
 
 REST = 60.0  # 30ths of a second without moving, after which the camera counts as fixed again
-MARGIN = 0.03  # of the width: so much of a frame may lie outside the model before that follows
+MARGIN = 0.03  # of the width: so much of a frame may lie outside the model before it is moved
 SWAY = 3.0  # cells by which trees and water can seem to move the picture
 RIGID = 0.12  # a larger `Landmarks.deformation` is that of waves: cameras measure 0.02 to 0.1
 RENEW = 8  # fits for which one set of landmarks serves
 OVERLAY_RATE = 0.05  # slow, as a subject that the camera follows also stands still for a moment
 OVERLAY = 0.002  # of the range: the faintest edge of a watermark, averaged over 3x3 cells
-# For so many 30ths of a second, a new cell that is in the mask or out of it takes any frame in
-# which it has moved with the scene: what it first showed may have been an object, or a blur.
+# For so many 30ths of a second, in the mask and outside it, a new cell copies any frame in which it
+# moves with the scene. Its first value may have been an object's, or blurred.
 YOUNG = 3, 30
 CALM = 0.02  # of the range: a cell that changes less from frame to frame moves with the scene
 
@@ -46,8 +46,8 @@ class Camera:
     anchor: np.ndarray = field(default_factory=IDENTITY.copy)  # `transform`, when `rest` began
     rest: float = REST
     strain: float = 0.0  # the offsets of the last frames beyond the margin, summed
-    steady: bool = True  # `step` would have foretold the last frame, as in a pan but not in shake
-    lost: bool = False  # it was moving, and has not been found
+    steady: bool = True  # `step` would have predicted the last frame, as in a pan but not in shake
+    lost: bool = False  # it was moving, and the last fit failed
     jumped: int = 0  # frames for which it has stayed after a jump from rest
     uses: int = RENEW  # of `reference`
 
@@ -68,7 +68,7 @@ class Camera:
         return self.moving and self.jumped == 3  # shake would have swung back by now
 
     def restart(self, transform: np.ndarray) -> None:
-        """The model has been replaced by one that lies at ``transform``. Captions stay known."""
+        """The model has been replaced by one that lies at ``transform``. The overlay is kept."""
         self.transform, self.anchor, self.step = transform, transform, IDENTITY
         self.hidden, self.uses = np.zeros_like(self.hidden), RENEW
         if distance(transform, IDENTITY, self.previous.shape) > 0:
@@ -81,19 +81,19 @@ class Camera:
             self.reference = np.where(self.hidden, np.uint8(128), normalised(cells.get("mean")))
             self.landmarks, self.uses = Landmarks(self.reference), 0
         known, seen, last = self.landmarks, Landmarks(normalised(frame)), self.transform
-        foretold, shape = self.step @ last, frame.shape
-        found, share = known.follow(seen, foretold if self.steady else last, last, resting)
+        predicted, shape = self.step @ last, frame.shape
+        found, share = known.follow(seen, predicted if self.steady else last, last, resting)
         if share < SURE and (guess := known.search(seen)) is not None:
-            other, agreed = known.follow(seen, guess, last, resting)
-            found, share = (other, agreed) if agreed > 1.5 * share else (found, share)
+            other, inliers = known.follow(seen, guess, last, resting)
+            found, share = (other, inliers) if inliers > 1.5 * share else (found, share)
         away = distance(found, self.anchor, shape)
-        # On the move, a followed subject speaks against every step. So only small ones are doubted.
+        # A subject that the camera follows fits no step, so on the move only small ones are tested.
         doubted = away > STILL and (resting or away < SWAY)
         if doubted and known.odds(seen, found, self.anchor) < (2 if resting else 1):
             found, away = last if resting else self.anchor, 0.0
         if resting and away > STILL and known.deformation(seen, found, last) > RIGID:
             found, away = last, 0.0
-        self.steady = distance(found, foretold, shape) <= distance(found, last, shape)
+        self.steady = distance(found, predicted, shape) <= distance(found, last, shape)
         self.transform, self.step = found, found @ inv(last)
         self.rest, self.uses = self.rest + min(pace, REST / 6), self.uses + 1  # six frames at least
         self.lost = self.moving and not share
@@ -120,7 +120,7 @@ class Camera:
         return move
 
     def compare(self, frame: np.ndarray) -> np.ndarray:
-        """Look for captions. Gives the cells of the model that have moved with the scene."""
+        """Look for overlays. Gives the cells of the model that have moved with the scene."""
         grey, before = (frame[0] + frame[1] + frame[2]) / 3, warp(self.previous, inv(self.step))
         if distance(self.step, IDENTITY, grey.shape) > STILL:
             here, changed, unlike = map(_edges, (grey, grey - self.previous, grey - before))
@@ -130,7 +130,7 @@ class Camera:
         return warp(cv2.blur(np.abs(grey - before), (3, 3)), self.transform) < CALM
 
     def fill_in(self, cells: Cells, calm: np.ndarray, opened: np.ndarray) -> None:
-        """Take the warped frame for the background, where that is unknown or under a caption."""
+        """Take the warped frame for the background, where that is unknown or under an overlay."""
         overlaid = warp(cv2.dilate(self.overlay, np.ones((3, 3))), self.transform) > OVERLAY
         confirmed, unknown = cells.get("confirmed"), overlaid | self.hidden
         young = (confirmed < YOUNG[0]) | (confirmed < YOUNG[1]) & (cells.get("free") > 0.5)

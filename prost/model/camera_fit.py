@@ -6,7 +6,7 @@ from statistics import median
 import cv2
 import numpy as np
 
-BLOCKS = 10  # each way; one corner a block, so that a caption or a busy object has few inliers
+BLOCKS = 10  # each way; one corner a block, so that an overlay or a busy object has few inliers
 WINDOW = 8  # cells each way that are followed with a corner; OpenCV is fastest with 8
 FAINT = 0.004  # of the range: weaker texture is not amplified, as it may be noise
 TOLERANCE = 1.0  # cells by which a corner may miss a transform and still be an inlier
@@ -14,7 +14,7 @@ LEAST_INLIERS = 8  # chance gives a few
 STILL = 0.5  # cells; the subspace and the network put up with less
 SURE = 0.25  # of the corners: with fewer, an object or a wave may have been followed
 WIDE = 0.3  # of the picture: motion over less is an object's, even if all else is blank
-# What stays in place is a river's bank, and no caption, if it has this many corners, this share of
+# What stays in place is a river's bank, and no overlay, if it has this many corners, this share of
 # the picture's area, and reaches this far across it.
 BANK_CORNERS, BANK_AREA, BANK_REACH = 12, 0.05, 0.75
 IDENTITY = np.eye(3)
@@ -94,7 +94,7 @@ class Landmarks:
     def follow(
         self, frame: "Landmarks", guess: np.ndarray, last: np.ndarray, resting: bool = False
     ) -> tuple[np.ndarray, float]:
-        """The transform near ``guess``, or else ``last``, and the share of corners that agree."""
+        """The transform near ``guess``, or else ``last``, and the share of inliers."""
         corners, contrast = self.corners
         if len(corners) < LEAST_INLIERS:
             return last, 0
@@ -106,14 +106,15 @@ class Landmarks:
             winSize=(WINDOW, WINDOW),
             criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 6, 0.05),
         )
-        # Corners that an object hides, or that lie on water, find nothing like themselves.
+        # Corners that an object hides, or that lie on water, have a large matching error.
         alike = np.where(followed, error, np.inf).ravel() < 0.7 * contrast
         if alike.sum() < LEAST_INLIERS:
             return last, 0
         points, found = corners[alike], moved(guess, found[alike])
         stayed = _misses(last, points, found) < STILL
         transform, inliers = _similarity(points[~stayed], found[~stayed], TOLERANCE)
-        # The scene lies all around a caption, while an object or a river has the scene around it.
+        # The moving corners are the scene's if they span much more than the still ones, which are
+        # then an overlay's. Otherwise they are an object's or a river's.
         enough = min(2 * _area(points[stayed]), 0.7 * _area(corners))
         moving = points[~stayed][inliers]
         if resting and _is_bank(points[stayed], moving, self.picture.shape):
@@ -187,7 +188,7 @@ def _fit(points: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     """The transform that most of the pairs agree on, and which those are."""
     transform, inliers = _similarity(points, found, TOLERANCE)
     if inliers.any() and len(points) >= 3 * LEAST_INLIERS:
-        # Perspective has to prove itself: fitted without need, it bends the picture's corners.
+        # Take a homography only if clearly better: a needless one distorts the picture's corners.
         plain = median(_misses(transform, points, found))
         if plain > TOLERANCE / 5:
             full, agree = cv2.findHomography(points, found, cv2.RANSAC, TOLERANCE, maxIters=30)

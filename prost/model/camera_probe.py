@@ -1,4 +1,4 @@
-"""Watching a resting camera through a few hundred pixels, which costs next to nothing."""
+"""A cheap test of whether a resting camera may have moved, from a few hundred pixels."""
 
 from dataclasses import dataclass, field
 
@@ -29,7 +29,7 @@ class Probe:
         self.pixels, self._places = (y % height * width + x % width).T.reshape(2, -1), {}
         self.slopes = self._slopes(image)
         sizes = np.abs(self.slopes) + 1e-9
-        most = np.sort(sizes)[3 * len(sizes) // 4]  # or a caption would outweigh all
+        most = np.sort(sizes)[3 * len(sizes) // 4]  # a cap, or an overlay's edges would dominate
         self.weights = np.minimum(sizes, most)
 
     def stirred(self, image: Array) -> bool:

@@ -1,6 +1,6 @@
 """The empty scene, pieced together from frames that may all hold objects.
 
-Each tile takes one frame. A frame costs little there if a few others look the same, if it has no
+Each tile takes one frame. A frame has a low cost there if a few others look the same, if it has no
 outline that others lack, and if it joins the neighbouring tiles without a seam. How long it was
 seen counts for little, so someone who stands for most of the time is left out.
 
@@ -15,8 +15,8 @@ TILE = 6  # cells; smaller than the gaps in a crowd, and large enough to have a 
 ALIKE = 0.05  # pictures that differ by less show the same thing
 FAINT = 0.002  # weaker texture is rounding
 SPAN = 3  # cells across which a blurred outline makes its step
-# Costs, against that of a colour that no other frame has. Plain leaves agree in colour by chance,
-# but not in texture; and a thin outline must outweigh all the tiles inside it.
+# Costs, where a colour that no other frame has costs 1. Texture weighs more, as leaves agree in
+# colour by chance. An outline weighs most, as it must outweigh all the tiles inside it.
 TEXTURE, SEAM, OUTLINE, PASSING = 4, 2, 40, 8
 RECURS = 1.5  # an unlikeness that takes both the same colour and the same texture
 
@@ -73,7 +73,7 @@ def distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _passes(alike: np.ndarray) -> np.ndarray:
-    """Whether a tile's view comes once and goes again. A plain passer-by is very like itself."""
+    """Whether a tile's content comes once and goes again, as a plainly dressed passer-by does."""
     arrivals = (alike[..., 1:] > alike[..., :-1]).sum(axis=-1)
     return np.asarray((arrivals == 1) & ~alike[..., 0] & ~alike[..., -1])
 
@@ -84,7 +84,7 @@ def _mosaic(frames: np.ndarray, choice: np.ndarray, size: int) -> np.ndarray:
 
 
 def _apart(values: np.ndarray) -> np.ndarray:
-    """(..., frames, frames) for (..., frames, values). It grows ever more slowly."""
+    """(..., frames, frames) for (..., frames, values). It grows as a logarithm."""
     values = values / np.float32(ALIKE * values.shape[-1] ** 0.5)
     squares = (values**2).sum(axis=-1, keepdims=True)
     result = -2 * values @ values.swapaxes(-1, -2)

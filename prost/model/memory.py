@@ -1,4 +1,4 @@
-"""Past views, for a camera that returns and for a light or a scene that comes back."""
+"""Keyframes: past states of the model, for a camera, an illumination or a scene that returns."""
 
 import math
 from dataclasses import dataclass
@@ -16,15 +16,15 @@ from prost_kernels.records import PER_CELL, Role, fields
 MOST_KEYFRAMES, MOST_BYTES = 24, 32 * 2**20
 KEPT = fields(Role.KEYFRAME)  # a keyframe stacks their planes, the mean first
 *SPLITS, PLANES = accumulate(math.prod(PER_CELL[name]) for name in KEPT)
-SPACING = 0.25  # of the width, between the views of a pan: they must overlap to be recognised
-SAME, FITS = 0.2, 0.45  # misfits: of a second copy; of a view with objects in front of it
-BETTER = 0.6  # of the model's misfit, for a view to take its place
+SPACING = 0.25  # of the width, between the keyframes of a pan, which must overlap
+SAME, FITS = 0.2, 0.45  # misfits: of a second copy; of a keyframe with objects in front of it
+BETTER = 0.6  # of the model's misfit, for a keyframe to take its place
 
 
 @dataclass(eq=False)
 class Keyframe:
     planes: np.ndarray  # (PLANES, rows, columns)
-    pose: np.ndarray  # from the view to the model. Only a guess: it drifts, and a cut voids it.
+    pose: np.ndarray  # from the keyframe to the model. Only a guess: it drifts, and a cut voids it.
 
     @classmethod
     def of(cls, cells: Cells) -> "Keyframe":
@@ -40,7 +40,7 @@ class Keyframe:
         return Landmarks(normalised(self.planes[:3]))
 
     def misfit(self, picture: np.ndarray, transform: np.ndarray) -> float:
-        """From 0 to 1: how little of ``picture`` the view explains, given a gain for its light."""
+        """From 0 to 1: how little of ``picture`` this explains, given a gain."""
         seen = reached(transform, picture.shape)[::3, ::3]
         if seen.mean() < SPACING:
             return 1
@@ -48,7 +48,7 @@ class Keyframe:
         ours = self.planes[:3, ::3, ::3][:, seen]
         gain = _gain(theirs, ours)
         errors = np.abs(theirs - gain * ours).mean(axis=0) / (theirs.std(axis=1).mean() + 0.02)
-        # Of two views that fit, that in the more similar light has the right noise and clipping.
+        # Prefer a gain near 1: that keyframe has the right noise and clipping.
         return float(errors.clip(max=1).mean() + 0.1 * np.abs(np.log(gain)).mean())
 
 
@@ -59,9 +59,9 @@ class Memory:
     def remember(self, new: Keyframe) -> None:
         mean = new.planes[:3]
         others = [
-            view
-            for view in self.keyframes
-            if _away(view) > SPACING / 2 or view.misfit(mean, view.pose) > SAME
+            old
+            for old in self.keyframes
+            if _away(old) > SPACING / 2 or old.misfit(mean, old.pose) > SAME
         ]
         self.keyframes = [new, *others][: min(MOST_KEYFRAMES, MOST_BYTES // new.planes.nbytes)]
 
@@ -73,24 +73,24 @@ class Memory:
         follow: bool,
         anywhere: bool,
     ) -> tuple[Keyframe, np.ndarray] | None:
-        """A view that explains the frame much better than ``model``, and its place in the frame.
+        """One that explains the frame much better than ``model``, and its place in the frame.
 
-        ``transform`` is the model's place. Views elsewhere are searched only if ``anywhere``.
+        ``transform`` is the model's place. Those elsewhere are searched only if ``anywhere``.
         """
         seen, best = Landmarks(normalised(frame)), None
         least = min(FITS, BETTER * model.misfit(frame, transform))
-        for view in self.keyframes:
-            guesses = [transform @ view.pose] if _away(view) < SPACING else []
-            if follow and anywhere and (guess := view.landmarks.search(seen)) is not None:
+        for old in self.keyframes:
+            guesses = [transform @ old.pose] if _away(old) < SPACING else []
+            if follow and anywhere and (guess := old.landmarks.search(seen)) is not None:
                 guesses.append(guess)
             for guess in guesses:
-                found = view.landmarks.follow(seen, guess, guess, True)[0] if follow else IDENTITY
-                if (misfit := view.misfit(frame, found)) < least:
-                    least, best = misfit, (view, found)
+                found = old.landmarks.follow(seen, guess, guess, True)[0] if follow else IDENTITY
+                if (misfit := old.misfit(frame, found)) < least:
+                    least, best = misfit, (old, found)
         return best
 
     def move(self, cells: Cells, move: np.ndarray) -> np.ndarray:
-        """Move the model along. Gives the new cells that no view has, which take the frame."""
+        """Move the model along. Gives the new cells that no keyframe has."""
         shape, state = (cells.grid.rows, cells.grid.columns), cells.state
         last, leaving = self.keyframes[0] if self.keyframes else None, ~reached(inv(move), shape)
         if not last or _away(last) > SPACING or _share(last, leaving) < 0.5:
@@ -107,37 +107,37 @@ class Memory:
         orthonormalise_in_place(state.basis)
         state.turn[...] = state.detail[...] = 0
         cells.take(new)
-        view = next((view for view in self.keyframes if _share(view, new) > 0.5), None)
-        return new & ~_fill(cells, new, view) if view else new
+        known = next((each for each in self.keyframes if _share(each, new) > 0.5), None)
+        return new & ~_fill(cells, new, known) if known else new
 
     def repose(self, move: np.ndarray) -> None:
-        for view in self.keyframes:
-            pose = inv(move) @ view.pose
-            view.pose = pose / np.abs(pose).max()
+        for keyframe in self.keyframes:
+            pose = inv(move) @ keyframe.pose
+            keyframe.pose = pose / np.abs(pose).max()
 
 
-def _fill(cells: Cells, new: np.ndarray, view: Keyframe) -> np.ndarray:
-    """Give new cells what the view has of them, if it still fits. Gives those cells."""
-    mean = cells.get("mean")
-    pose, share = view.landmarks.follow(Landmarks(normalised(mean)), view.pose, view.pose)
-    if not share or view.misfit(mean, pose) > FITS:
+def _fill(cells: Cells, new: np.ndarray, keyframe: Keyframe) -> np.ndarray:
+    """Give new cells what the keyframe has of them, if it still fits. Gives those cells."""
+    mean, guess = cells.get("mean"), keyframe.pose
+    pose, share = keyframe.landmarks.follow(Landmarks(normalised(mean)), guess, guess)
+    if not share or keyframe.misfit(mean, pose) > FITS:
         return np.zeros_like(new)
-    view.pose, back = pose, inv(pose)
-    known, inside = np.stack([warp(p, back) for p in view.planes]), reached(back, new.shape)
+    keyframe.pose, back = pose, inv(pose)
+    known, inside = np.stack([warp(p, back) for p in keyframe.planes]), reached(back, new.shape)
     known[:3] *= _gain(mean[:, inside][:, ::9], known[:3, inside][:, ::9])[..., None]
     Keyframe(known, IDENTITY).restore(cells, new & inside)
     return new & inside
 
 
-def _away(view: Keyframe) -> float:
-    return distance(view.pose, IDENTITY, view.planes.shape) / view.planes.shape[2]
+def _away(keyframe: Keyframe) -> float:
+    return distance(keyframe.pose, IDENTITY, keyframe.planes.shape) / keyframe.planes.shape[2]
 
 
-def _share(view: Keyframe, cells: np.ndarray) -> float:
-    """How much of these cells of the model the view has."""
-    if not cells.any() or _away(view) > 1:
+def _share(keyframe: Keyframe, cells: np.ndarray) -> float:
+    """How much of these cells of the model the keyframe has."""
+    if not cells.any() or _away(keyframe) > 1:
         return 0
-    return reached(inv(view.pose), cells.shape)[cells].mean()
+    return reached(inv(keyframe.pose), cells.shape)[cells].mean()
 
 
 def _gain(theirs: np.ndarray, ours: np.ndarray) -> np.ndarray:

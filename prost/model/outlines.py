@@ -1,4 +1,4 @@
-"""A second verdict on the mask's outlines, from the network on cells of half the size.
+"""Redrawing the mask's outlines with the network on cells of half the size.
 
 The model itself stays coarse: on fine cells the network sees too little of a large object or a
 tree, and the model would learn its mistakes. This runs on the host for every backend, and nothing

@@ -61,8 +61,8 @@ def packed(settings: Settings, model: Model | None) -> bytes:
         for part, prefix in PARTS.items():
             values = dataclasses.asdict(getattr(model, part))
             arrays |= {f"{prefix}_{name}": value for name, value in values.items()}
-        views = model.memory.keyframes
-        arrays |= {"views": [view.planes for view in views], "poses": [view.pose for view in views]}
+        kept = model.memory.keyframes
+        arrays |= {"views": [each.planes for each in kept], "poses": [each.pose for each in kept]}
     arrays = {STORED_AS.get(name, name): array for name, array in arrays.items()}
     content = io.BytesIO()
     np.savez(content, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
@@ -140,7 +140,7 @@ def _restore(archive: zipfile.ZipFile, backend: Backend) -> tuple[Settings, Mode
     return settings, model
 
 
-def _restore_camera(archive: zipfile.ZipFile, model: Model, views: int) -> None:
+def _restore_camera(archive: zipfile.ZipFile, model: Model, keyframes: int) -> None:
     for part, prefix in PARTS.items():
         values = dataclasses.asdict(getattr(model, part))
         for name, blank in values.items():
@@ -149,9 +149,9 @@ def _restore_camera(archive: zipfile.ZipFile, model: Model, views: int) -> None:
                 _number(value.item(), -1)
             values[name] = value if value.ndim else value.item()
         setattr(model, part, dataclasses.replace(getattr(model, part), **values))
-    if views:
-        shape = min(views, MOST_KEYFRAMES), PLANES, model.grid.rows, model.grid.columns
-        poses = _array(archive, "poses", (views, 3, 3), np.float64)
+    if keyframes:
+        shape = min(keyframes, MOST_KEYFRAMES), PLANES, model.grid.rows, model.grid.columns
+        poses = _array(archive, "poses", (keyframes, 3, 3), np.float64)
         model.memory.keyframes = list(map(Keyframe, _array(archive, "views", shape), poses))
     transforms = [
         model.camera.transform,

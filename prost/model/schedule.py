@@ -11,24 +11,24 @@ from prost_kernels.constants import SHADOW
 from prost_kernels.records import Report
 
 THESIS_CELLS = 160 * 120  # the size that step lengths are given for
-USUAL_SPREAD = 0.15  # of brightness, in a scene of full contrast
+USUAL_SPREAD = 0.15  # the standard deviation of brightness in a scene of full contrast
 USUAL_NOISE = 0.04  # a noisier scene counts as one of full contrast
 LEAST_CONTRAST = 0.1
-GLARE = 0.75  # x brightness is a least contrast too, or a codec's ripples on a sky would count
-PRIOR_WEIGHT = 0.02  # or a direction that objects hide could take any coordinate
+GLARE = 0.75  # x brightness is a least contrast too, or codec noise in a plain sky would be masked
+PRIOR_WEIGHT = 0.02  # keeps a coordinate small when objects hide its direction
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
 LOGIT_BIAS = 0.6  # a miss costs more than a false positive
 # The logits that a sensitivity of 0 takes away and one of 1 adds. More would only widen outlines.
-DULLEST, KEENEST = 8.0, 3.0
-FASTEST = 0.05  # seldom frames are no reason to learn a passer-by, or noise, from a few of them
+MOST_LOWERED, MOST_RAISED = 8.0, 3.0
+FASTEST = 0.05  # bounds the rate at low frame rates, or a few frames would absorb a passer-by
 DETAIL_EVERY = 12  # updates in which each cell's detail is renewed once
-# Neighbouring frames teach the same, and an update is a trip through all of the model's memory.
-STRIDE = 4.0  # so only one frame in this many is one,
+# Neighbouring frames are much alike, and an update reads and writes all of the model's memory.
+STRIDE = 4.0  # So only one frame in this many updates it,
 YOUTH = 50  # once the model is STRIDE times this old.
-TURN_EVERY = 3  # updates, for a settled basis: it turns slowly, and is most of that memory
-GOLDEN = (5**0.5 - 1) / 2  # picks them without falling into step with a flicker
+TURN_EVERY = 3  # One update in this many turns a settled basis, which is most of that memory.
+GOLDEN = (5**0.5 - 1) / 2  # picks those frames without aliasing with a flicker
 
 
 @dataclass
@@ -95,7 +95,7 @@ def tune(
         seldom, phase = stride * (TURN_EVERY if age > settings.init_frames else 1), age * GOLDEN % 1
         weight, turn = stride * (phase * stride < 1), seldom * (phase * seldom < 1)
     step = step_length(settings, grid, age) * contrast**-settings.p  # as the loss scales
-    eagerness = 2 * settings.sensitivity - 1
+    shift = 2 * settings.sensitivity - 1
     shadow = (SHADOW * settings.mark_shadows) if settings.ignore_shadows else 255
     return Tuning(
         low=levels.low,
@@ -115,7 +115,7 @@ def tune(
         step=turn * step,
         floor=floor,
         bias=LOGIT_BIAS,
-        odds=math.exp(eagerness * (KEENEST if eagerness > 0 else DULLEST)),
+        odds=math.exp(shift * (MOST_RAISED if shift > 0 else MOST_LOWERED)),
         shadow=float(shadow),
         snap=float(settings.sharp_edges and grid.factor > 1),
         rate=weight * rate,

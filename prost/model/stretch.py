@@ -13,13 +13,13 @@ from prost.model.schedule import GOLDEN
 SAMPLES = 64  # a view that lasts for a twentieth of the stretch is still in two of them
 SAME_TEXTURE = 0.8  # a correlation that chance seldom reaches
 RECOGNISED = 0.1  # the share of a view that must be found again; objects may cover the rest
-LIGHT = 2  # frames that are brighter or darker by more than this factor count as another scene
+MOST_GAIN = 2  # frames that are brighter or darker by a larger factor count as another scene
 
 
 class Sampler:
     """Picks ``count`` of any number of frames, the first among them, as they go by.
 
-    The golden ratio spreads them without falling into step with a repeating motion. They are denser
+    The golden ratio spreads them without aliasing with a repeating motion. They are denser
     at the start, which the first masks depend on, and which may be all there is before a cut.
     """
 
@@ -40,7 +40,7 @@ class Sampler:
         return list(self.numbers.argsort()[: self.frames])
 
 
-class View(NamedTuple):
+class Registration(NamedTuple):
     """How a frame shows the opening scene."""
 
     number: int
@@ -48,7 +48,7 @@ class View(NamedTuple):
     gains: np.ndarray  # (3,)
 
 
-def find_views(frames: np.ndarray) -> list[View]:
+def register(frames: np.ndarray) -> list[Registration]:
     """Those of the frames that show the opening scene. There is always one."""
     shared = (correlations(frames, 2 * TILE) > SAME_TEXTURE).mean(axis=(0, 1))
     np.fill_diagonal(shared, 0)
@@ -56,10 +56,10 @@ def find_views(frames: np.ndarray) -> list[View]:
     beside = np.pad(shared.diagonal(1), 1)
     steady = np.maximum(beside[1:], beside[:-1])
     marks = Landmarks(normalised(frames[anchor].transpose(2, 0, 1)))
-    views: list[View] = []
+    registered: list[Registration] = []
     transform, end = IDENTITY, 0
     for number, frame in enumerate(frames):
-        # A caption is shared across a cut too, but that is far less than each side shares.
+        # An overlay survives a cut, so compare with what the frame shares with its neighbours.
         known = shared[anchor, number] > max(RECOGNISED, steady[number] / 2)
         if number == anchor or shared[anchor, number] > 0.5:
             transform, known = IDENTITY, True
@@ -69,32 +69,35 @@ def find_views(frames: np.ndarray) -> list[View]:
             continue  # the camera has turned away
         elif steady[number] > 0.5 and not known:
             continue  # another scene
-        else:  # a crowd or leaves, if the scene comes back; water and fog, if the colours stay
+        else:  # Keep it if the scene returns (a crowd, leaves) or the colours stay (water, fog).
             transform = IDENTITY
             known |= np.median(distance(frame, frames[anchor])) < 2 * ALIKE
         gains = _gains(warp(frame, transform), frames[anchor])
-        if 1 / LIGHT < gains.mean() < LIGHT and (known or views):
-            views.append(View(number, transform, gains))
-            end = len(views) if known else end
-    del views[end:]
-    origin, light = np.linalg.inv(views[0].transform), views[0].gains
-    return [View(number, transform @ origin, gains / light) for number, transform, gains in views]
+        if 1 / MOST_GAIN < gains.mean() < MOST_GAIN and (known or registered):
+            registered.append(Registration(number, transform, gains))
+            end = len(registered) if known else end
+    del registered[end:]
+    origin, light = np.linalg.inv(registered[0].transform), registered[0].gains
+    return [
+        Registration(number, transform @ origin, gains / light)
+        for number, transform, gains in registered
+    ]
 
 
-def align(frames: np.ndarray, views: list[View]) -> tuple[np.ndarray, np.ndarray]:
-    """The frames of ``views`` as the opening would show them, in place, and the cells in view."""
-    inside = np.stack([reached(view.transform, frames.shape[1:3]) for view in views])
-    for frame, view in zip(frames, views, strict=False):
-        frame[:] = warp(frames[view.number], view.transform, cv2.INTER_CUBIC)
-        frame /= view.gains
-    return frames[: len(views)], inside
+def align(frames: np.ndarray, registered: list[Registration]) -> tuple[np.ndarray, np.ndarray]:
+    """Those frames as the opening would show them, in place, and the cells in view."""
+    inside = np.stack([reached(each.transform, frames.shape[1:3]) for each in registered])
+    for frame, each in zip(frames, registered, strict=False):
+        frame[:] = warp(frames[each.number], each.transform, cv2.INTER_CUBIC)
+        frame /= each.gains
+    return frames[: len(registered)], inside
 
 
 def _clearest_opening(shared: np.ndarray, brightness: np.ndarray) -> int:
     """The clearest early frame of the opening scene. The very first may be blank or covered."""
     early = len(shared) // 3 + 1
     opening = (shared[:early].max(axis=1) > RECOGNISED).argmax()
-    lit = LIGHT * brightness > brightness[opening]  # the dark hides much
+    lit = MOST_GAIN * brightness > brightness[opening]  # a dark frame shows too little
     linked = lit & (shared[opening] > max(RECOGNISED, shared[opening].max() / 2))
     linked[opening] = True
     return int((linked * shared.sum(axis=1))[:early].argmax())
@@ -110,7 +113,7 @@ def _locate(
         transform, share = marks.follow(seen, guess, guess, resting=False)
     if share < SURE:
         return None
-    # Before a plain wall, most corners may be a person's. More than a caption then stays in place.
+    # Before a plain wall most corners may be a person's, so refuse a fit that spoils still tiles.
     same = correlations(np.stack([anchor, frame, warp(frame, transform)]), 2 * TILE) > 0.5
     before, after = same[..., 0, 1], same[..., 0, 2]
     lost = (before > after).sum() * reached(transform, frame.shape[:2]).mean()

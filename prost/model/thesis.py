@@ -51,12 +51,12 @@ class ThesisModel(Model):
     def _run_stages(
         self, image: Array, state: State, tuning: Tuning, hints: np.ndarray | None, learns: bool
     ) -> tuple[Array, list[float]]:
-        return self.stages.segment(state, tuning, hints, ("threshold",))
+        return self.stages.segment(state, tuning, hints, ("track", "threshold"))
 
     def _first_state(self, mean: np.ndarray) -> State:
         return start.first_state(mean, self.grid, self.settings, shifts=False)
 
-    def _judge(self, report: list[float]) -> tuple[Change, bool]:
+    def _detect_change(self, report: list[float]) -> tuple[Change, bool]:
         return Change.NONE, False
 
     def _measure_noise(self) -> None:

@@ -142,10 +142,7 @@ def make_stages(backend, case):
 def send(stages, case, state):
     """The mask and the report of the case's frame, for a state that is on the backend."""
     stages.shrink(case.image, find_levels(case.image))
-    stages.track(state, case.tuning, case.hints)
-    for step in case.steps:
-        getattr(stages, step)(state, case.tuning)
-    return stages.finish(state, case.tuning)
+    return stages.segment(state, case.tuning, case.hints, ("track", *case.steps))
 
 
 def outcome(backend, case, stages=None):

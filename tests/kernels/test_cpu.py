@@ -52,7 +52,8 @@ class Tracker:
         return self.state.basis.reshape(RANK, -1).astype(float)
 
     def track(self, step=1e-30):  # at 0, the basis would rest
-        self.stages.track(self.state, self.tuning._replace(step=step, fit_steps=0.0), None)
+        tuning = self.tuning._replace(step=step, fit_steps=0.0)
+        jit.entry(subspace.track)(self.state, self.stages.work, tuning)
 
     def loss(self, rows):
         residual = (self.frame - self.mean).ravel() - self.coordinates[:RANK] @ rows
@@ -202,3 +203,13 @@ def test_nothing_is_compiled_after_the_warm_up():
     for time in range(520):
         subtractor.apply(frames[time % 60], learningRate={100: 0, 101: 0.5, 102: 1}.get(time, -1))
     assert compiled() == before
+
+
+@pytest.mark.parametrize("factor", [2, 256, 257])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_large_cells_of_white_do_not_overflow(factor, dtype):
+    grid, white = Grid(2 * factor, 40 * factor, factor), float(np.iinfo(dtype).max)
+    runs = start.choose_runs(grid, 0, 0)
+    stages = CpuBackend().stages(grid, 0, runs, mirrored(shipped_weights(), 1))
+    stages.shrink(np.full((grid.height, grid.width, 1), white, dtype), Levels(0.0, white, 0.0, 1.0))
+    np.testing.assert_allclose(stages.frame, 1, rtol=1e-4)

@@ -22,7 +22,7 @@ TEXTURES, COLOURS, HISTORY = 1, 3, 10  # the first input of each group
 def describe(
     state: State, work: Scratch, tuning: Tuning, top: int, target: int, stride: int
 ) -> None:
-    """Deal the inputs of a row of tiles into the planes at ``target``, ``stride`` apart."""
+    """Put the inputs of a row of tiles into the planes at ``target``, four planes for each."""
     rows, columns, inputs, pitch = work.rows, work.columns, work.inputs, work.inputs.shape[1]
     start, stop = next_run(work.tiles, top, 0 * top, columns)  # Numba compiles anew for a literal
     while start < stop:
@@ -65,13 +65,13 @@ def _inputs(state: State, work: Scratch, tuning: Tuning, y: int, start: int, sto
     for x in range(start, stop, WIDTH):
         at = first + x
         r = per_cell.difference(load3(work.frame, at, cells), load3(state.background, at, cells))
-        verdicts = load(state.probability, at), load(state.confirmed, at), load(state.held, at)
+        history = load(state.probability, at), load(state.confirmed, at), load(state.held, at)
         recent, trace, unrest = (
             load3(state.recent, at, cells),
             load_trace(state, at),
             load(state.unrest, at),
         )
-        _put(out, HISTORY, x, per_cell.history_inputs(r, recent, trace, unrest, verdicts, tuning))
+        _put(out, HISTORY, x, per_cell.history_inputs(r, recent, trace, unrest, history, tuning))
 
 
 @helper

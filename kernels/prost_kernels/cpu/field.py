@@ -1,10 +1,10 @@
-"""The smooth field of gain. It has a node for each block of cells, whose rows fit the lanes."""
+"""The illumination field. It has a node for each block of cells, whose rows fit the lanes."""
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
 from prost_kernels.cpu.formulas import per_cell
-from prost_kernels.cpu.jit import part
-from prost_kernels.cpu.lanes import WIDTH, larger, load, load3, load_one, store, total
+from prost_kernels.cpu.jit import f32, part
+from prost_kernels.cpu.lanes import WIDTH, larger, load, load3, store, total
 from prost_kernels.cpu.scratch import Scratch
 from prost_kernels.records import State, Tuning
 
@@ -14,12 +14,8 @@ assert k.BLOCK <= WIDTH
 @part
 def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
     rows, columns, cells, nodes = work.rows, work.columns, work.probability.size, work.nodes
-    light, down, across = (
-        state.coordinates[-k.ILLUMINATION :],
-        nodes.shape[1] - 2,
-        nodes.shape[2] - 2,
-    )
-    lights = load_one(light, 0), load_one(light, 1), load_one(light, 2), load_one(light, 3)
+    down, across, fitted = nodes.shape[1] - 2, nodes.shape[2] - 2, state.coordinates
+    gains = f32(fitted[-4]), f32(fitted[-3]), f32(fitted[-2]), f32(fitted[-1])  # and the offset
     all_weight = all_pull = 0.0
     for i in range(down):
         for j in range(across):
@@ -29,7 +25,7 @@ def fit_field(state: State, work: Scratch, tuning: Tuning) -> None:
                 at = y * columns + j * k.BLOCK
                 frame, mean = load3(work.frame, at, cells), load3(state.mean, at, cells)
                 field, free = load(state.field, at), live * load(state.free, at)
-                terms = per_cell.field_terms(frame, mean, lights, field, free, tuning)
+                terms = per_cell.field_terms(frame, mean, gains, field, free, tuning)
                 weight += terms[0]
                 pull += terms[1]
                 old += live * field

@@ -167,7 +167,7 @@ def load_one(_: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def column_sums(_: Any, image: Any, at: Any, pitch: Any, count: Any) -> Any:
-    """Four vectors, each summed over up to 256 rows. All must lie inside: an image has no margin."""
+    """Four vectors, each summed over up to 256 rows. An image has no margin to read into."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pixel, whole = context.get_value_type(image.dtype), image.dtype != types.float32

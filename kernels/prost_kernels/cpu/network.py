@@ -32,7 +32,7 @@ def decide(state: State, work: Scratch, tuning: Tuning) -> None:
         for number in range(len(work.steps)):
             step = work.steps[number]
             if step.kind == Kind.DOWN and number:
-                _deal(planes, step)
+                _space_to_depth(planes, step)
             if step.fine:
                 count = step.outputs * plane_size(step.rows, step.columns) - step.columns - 2
                 _fill(planes, step.target, count, QUIET if step.kind == Kind.LAST else 0)
@@ -88,9 +88,9 @@ def _convolve(
     top: int,
     rows: int,
 ) -> None:
-    """Make what is open of ``rows`` rows from ``top`` on. With their zeros they are one stretch.
+    """Compute ``rows`` rows from ``top`` on, as one stretch with their padding, where gates are 1.
 
-    Two vectors are made at a time if the registers hold them, from the next open places.
+    Two vectors are made at a time if the registers hold them.
     """
     pitch, size = step.columns + 1, plane_size(step.rows, step.columns)
     least = 0.0 if step.kind < Kind.UP.value else -32767.0
@@ -103,7 +103,7 @@ def _convolve(
         w = step.first_weight
         for output in range(0, step.outputs, 4 if last else 2):
             left = right = lanes.four_zeros()
-            for tap in range(0, offsets.size, 2):  # two at a time, or the loop itself would count
+            for tap in range(0, offsets.size, 2):  # unrolled by two, to halve the loop's overhead
                 for half in range(2):
                     at = step.source + offsets[np.uint64(tap + half)]
                     left = _plus(left, load(planes, at + i), weights, w)
@@ -157,8 +157,8 @@ def _finish(
 
 
 @part
-def _deal(planes: np.ndarray, step: Any) -> None:
-    """Deal the corners of each square of 2x2 into four planes."""
+def _space_to_depth(planes: np.ndarray, step: Any) -> None:
+    """Put the corners of each square of 2x2 into four planes."""
     size = plane_size(step.rows, step.columns)
     finer_size = plane_size(step.finer_rows, step.finer_columns)
     for plane in range(step.inputs):

@@ -43,7 +43,7 @@ class Scratch(NamedTuple):
     lines: np.ndarray  # a few rows of pixels
     origins: np.ndarray  # for each column, that of a coarser grid which holds it
     report: np.ndarray
-    # The tracker's
+    # The subspace tracker's
     runs: np.ndarray
     sample: np.ndarray  # a row for each unknown, the target, the trust, the weights, and a spare
     system: np.ndarray
@@ -154,11 +154,11 @@ def _lay_out(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, int]:
     for layer, halvings in zip(LAYERS, HALVINGS, strict=True):
         source, rows, columns = finer = levels.pop()
         inputs, outputs = layer.inputs // 2, layer.outputs // (1 if layer.kind == Kind.LAST else 2)
-        if layer.kind == Kind.DOWN:  # each square of 2x2 is first dealt into four planes
+        if layer.kind == Kind.DOWN:  # each square of 2x2 is first split into four planes
             rows, columns = (rows + 1) // 2, (columns + 1) // 2
-            dealt = rows if steps else BAND
-            source = borrow(4 * inputs, dealt, columns)
-            offsets = np.arange(4 * inputs) * plane_size(dealt, columns)
+            split = rows if steps else BAND
+            source = borrow(4 * inputs, split, columns)
+            offsets = np.arange(4 * inputs) * plane_size(split, columns)
             levels.append(finer)
         else:
             plane, y, x = np.mgrid[:inputs, -1:2, -1:2].reshape(3, -1)

@@ -20,7 +20,7 @@ from prost_kernels.records import State, Tuning
 
 @kernel
 def track(state: State, work: Scratch, tuning: Tuning) -> None:
-    """Fit the light and the coordinates, and make the background and the next geodesic step."""
+    """Fit the illumination and the coordinates, make the background, and plan the next step."""
     if tuning.fit_light:
         fit_field(state, work, tuning)
     _gather(state, work, tuning)

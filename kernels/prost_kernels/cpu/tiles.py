@@ -48,7 +48,7 @@ def wake(state: State, work: Scratch, tuning: Tuning) -> None:
 
 @part
 def open_gates(work: Scratch) -> bool:
-    """Spread the tiles over the gates of the fine layers. False if none is active."""
+    """Set the gates of the fine layers from the tiles. False if none is active."""
     found = False
     for number in range(FINE):  # the first layers each halve the planes
         step, side = work.steps[number], SIDE >> number

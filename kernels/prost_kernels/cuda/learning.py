@@ -44,10 +44,10 @@ def learn(work: Scratch, CHUNK: tl.constexpr) -> None:
     probability = tl.load(work.probability + cell)
     guard = output(work, net.Output.GUARD.value, y, x, n)
     shadow = output(work, net.Output.SHADOW.value, y, x, n)
-    verdict = probability, guard, output(work, net.Output.STALE.value, y, x, n)
+    decision = probability, guard, output(work, net.Output.STALE.value, y, x, n)
     counters = tl.load(s.held + cell), tl.load(s.still + cell), tl.load(s.confirmed + cell)
     held, still, confirmed, taken = per_cell.next_counters(
-        r, recent, counters, verdict, opened, active, t
+        r, recent, counters, decision, opened, active, t
     )
     tl.store(s.free + cell, per_cell.next_free(guard, shadow, opened), due)
     tl.store(s.probability + cell, probability, due)

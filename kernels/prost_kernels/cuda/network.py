@@ -1,4 +1,4 @@
-"""The network's inputs, its layers and its verdict. ``prost/backends/reference/`` explains them."""
+"""The network's inputs, its layers and its outputs. ``prost/backends/reference/`` explains them."""
 
 import triton
 import triton.language as tl
@@ -68,12 +68,12 @@ def describe(work: Scratch, CHUNK: tl.constexpr) -> None:
     r, recent = per_cell.difference(f, b), load3(s.recent + cell, n.cells)
     distance, unrest = per_cell.distance(r, c, t), tl.load(s.unrest + cell)
     tl.store(work.distance + cell, distance, live)
-    verdicts = tl.load(s.probability + cell), tl.load(s.confirmed + cell), tl.load(s.held + cell)
+    history = tl.load(s.probability + cell), tl.load(s.confirmed + cell), tl.load(s.held + cell)
     gain = per_cell.brightness(f, t) / per_cell.brightness(b, t)
     planes = (per_cell.surprise(distance),)  # type: tl.tuple
     planes += per_cell.texture_inputs(seen, expected, both, gain, t)
     planes += per_cell.colour_inputs(f, b, t)
-    planes += per_cell.history_inputs(r, recent, c[0] + c[3] + c[5], unrest, verdicts, t)
+    planes += per_cell.history_inputs(r, recent, c[0] + c[3] + c[5], unrest, history, t)
     for i in tl.static_range(len(planes)):
         tl.store(work.inputs + i * n.cells + cell, _limited(planes[i], -net.LIMIT), live)
 

@@ -1,4 +1,4 @@
-"""The field of gain and the subspace tracker: ``prost/backends/reference/tracker.py``."""
+"""The illumination field and the subspace tracker: ``prost/backends/reference/tracker.py``."""
 
 from typing import Any
 
@@ -35,7 +35,7 @@ def survey(work: Scratch, CHUNK: tl.constexpr) -> None:
     y = k.BLOCK * i[:, None] + tl.arange(0, AREA)[None, :] // k.BLOCK
     x = k.BLOCK * j[:, None] + tl.arange(0, AREA)[None, :] % k.BLOCK
     cell, inside = nearest(y, x, n.rows, n.columns), (y < n.rows) & (x < n.columns)
-    hint, light = tl.load(ends.hints + cell), s.coordinates + n.rank
+    hint, illumination = tl.load(ends.hints + cell), s.coordinates + n.rank
     tl.store(s.free + cell, 0.0, hint != 0)  # a thread that repeats a cell stores the same
     sampled, field = inside & (y % k.FIELD_ROWS == 0), tl.load(s.field + cell)
     free = tl.load(s.free + cell, sampled & (hint == 0), 0.0)
@@ -46,7 +46,9 @@ def survey(work: Scratch, CHUNK: tl.constexpr) -> None:
         tl.store(work.frame + at, tl.load(s.background + at, unseen), unseen)
         frame += (tl.load(work.frame + at, hint == 0, 0.0),)
     mean = load3(s.mean + cell, n.cells)
-    weight, pull = per_cell.field_terms(frame, mean, load4(light, (0, 1, 2, 3)), field, free, t)
+    weight, pull = per_cell.field_terms(
+        frame, mean, load4(illumination, (0, 1, 2, 3)), field, free, t
+    )
     old = tl.sum(tl.where(sampled, field, 0.0), 1) / tl.sum(sampled.to(tl.float32), 1)
     sums = tl.sum(weight, 1), tl.sum(pull, 1), old
     for plane in tl.static_range(3):
@@ -55,7 +57,7 @@ def survey(work: Scratch, CHUNK: tl.constexpr) -> None:
 
 @triton.jit
 def _relax(nodes: Tensor, rows: int, columns: int, CHUNK: tl.constexpr) -> None:
-    """Jacobi's sweeps over the membrane."""
+    """Jacobi's sweeps over the field's nodes."""
     count, weights = rows * columns, tl.full((CHUNK,), 0, tl.float32)
     pulls = weights
     for start in range(0, count, CHUNK):
@@ -188,13 +190,13 @@ def track(work: Scratch, CHUNK: tl.constexpr) -> None:
     """The step that is due, the background, the gradient, and the sums that plan the next step."""
     s, _, n, t = unpack(work)
     at, channel, cell, live = locate(tl.program_id(0), 3, n.cells, CHUNK)
-    size, light = 3 * n.cells, s.coordinates + n.rank
+    size, illumination = 3 * n.cells, s.coordinates + n.rank
     mean, frame = tl.load(s.mean + at), tl.load(work.frame + at)
     field = _field(work, cell, s, n, t)
     tl.store(s.field + cell, field, tl.where(channel == 0, t.fit_light, 0.0) > 0)
     _turn(at, live, s.basis + at, size, s, n, t)
-    gain = (1.0 + field) * (1.0 + tl.load(light + channel))
-    rest = tl.full((CHUNK,), 0, tl.float32) + tl.load(light + 3)
+    gain = (1.0 + field) * (1.0 + tl.load(illumination + channel))
+    rest = tl.full((CHUNK,), 0, tl.float32) + tl.load(illumination + 3)
     for j in range(n.rank):
         rest += tl.load(s.coordinates + j) * tl.load(s.basis + j * size + at)
     background = per_cell.background(frame, mean, gain, rest, t)

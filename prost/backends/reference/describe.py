@@ -24,7 +24,7 @@ def active_cells(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
 
 def describe(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
     """Products and ratios that so small a network could not learn."""
-    residual, verdicts = frame - state.background, (state.probability, state.confirmed, state.held)
+    residual, history = frame - state.background, (state.probability, state.confirmed, state.held)
     seen, expected = _gradients(frame), _gradients(state.background)
     sums = (seen * seen).sum(0), (expected * expected).sum(0), (seen * expected).sum(0)
     gain = cell.brightness(frame, tuning) / cell.brightness(state.background, tuning)
@@ -32,7 +32,7 @@ def describe(frame: Tensor, state: State, tuning: Tuning) -> Tensor:
         cell.surprise(cell.distance(residual, state.covariance, tuning)),
         *cell.texture_inputs(*sums, gain, tuning),
         *cell.colour_inputs(frame, state.background, tuning),
-        *cell.history_inputs(residual, state.recent, trace(state), state.unrest, verdicts, tuning),
+        *cell.history_inputs(residual, state.recent, trace(state), state.unrest, history, tuning),
     ]
     return torch.stack(planes).clamp_(-LIMIT, LIMIT)
 

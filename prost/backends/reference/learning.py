@@ -23,9 +23,9 @@ def learn(
 ) -> None:
     """``outputs`` are the network's, at the cells' size. Only ``opened`` cells learn."""
     r, guard = frame - s.background, outputs[Output.GUARD]
-    verdict = probability, guard, outputs[Output.STALE]
+    decision = probability, guard, outputs[Output.STALE]
     held, still, confirmed, taken = cell.next_counters(
-        r, s.recent, (s.held, s.still, s.confirmed), verdict, opened, active, t
+        r, s.recent, (s.held, s.still, s.confirmed), decision, opened, active, t
     )
     unrest = cell.next_unrest(r, s.recent, s.unrest, held, guard, opened, t)
     distance = active * cell.distance(r, s.covariance, t)  # a quiet tile has no outliers

@@ -62,7 +62,9 @@ class TorchStages(Stages):
         self._pixels = (pixels - levels.low) / levels.span
         self._frame = geometry.shrink(self._pixels, self._grid.factor)
 
-    def track(self, state: State, tuning: Tuning, hints: np.ndarray | None) -> None:
+    def segment(
+        self, state: State, tuning: Tuning, hints: np.ndarray | None, steps: tuple[str, ...]
+    ) -> tuple[Array, list[float]]:
         s = in_planes(state, self._grid)
         self._open = torch.ones_like(s.free)
         if hints is not None:
@@ -70,24 +72,30 @@ class TorchStages(Stages):
             self._open = (hinted == 0).float()
             s.free.mul_(self._open)
             self._frame = torch.where(hinted >= Hint.UNSEEN, s.background, self._frame)
+        for step in steps:
+            getattr(self, step)(state, tuning)
+        return self._finish(state, tuning)
+
+    def track(self, state: State, tuning: Tuning) -> None:
+        """Fit the illumination and the coordinates, make the background, and plan the next step."""
         if tuning.fit_light:
-            tracker.fit_field(self._frame, s, tuning)
+            tracker.fit_field(self._frame, in_planes(state, self._grid), tuning)
         tracker.track(self.frame, state, tuning, self._sampled)
 
     def threshold(self, state: State, tuning: Tuning) -> None:
+        """The thesis's mask and running mean, in place of the next two steps."""
         s = in_planes(state, self._grid)
-        most = functional.pad(
-            (self._frame - s.background).abs().amax(0, True), (1,) * 4, "replicate"
-        )
+        most = (self._frame - s.background).abs().amax(0, True)
+        most = functional.pad(most, (1,) * 4, "replicate")
         over = torch.cat([most * tuning.odds, most]) >= tuning.floor
-        self._probability, masked = (
-            functional.avg_pool2d(over.float(), 3, 1) > 0.5
-        ).float()  # median
+        median = functional.avg_pool2d(over.float(), 3, 1) > 0.5
+        self._probability, masked = median.float()
         if tuning.rate:
             s.free[...] = 1 - masked
             s.mean.lerp_(self._frame, tuning.rate * self._open)
 
     def decide(self, state: State, tuning: Tuning) -> None:
+        """Find the active tiles, run the network on them, and sum up the report."""
         s, frame = in_planes(state, self._grid), self._frame
         inputs, self._active = describe(frame, s, tuning)[None], active_cells(frame, s, tuning)
         # By default a GPU rounds a convolution's inputs to ten bits.
@@ -102,10 +110,11 @@ class TorchStages(Stages):
         self._report = torch.stack(terms)[:, ::REPORT_ROWS].mean((1, 2))
 
     def learn(self, state: State, tuning: Tuning) -> None:
-        verdict = self._probability, self._outputs, self._open, self._active
-        learning.learn(self._frame, *verdict, in_planes(state, self._grid), tuning)
+        """Take ghosts into the background, and update the statistics of each cell."""
+        decision = self._probability, self._outputs, self._open, self._active
+        learning.learn(self._frame, *decision, in_planes(state, self._grid), tuning)
 
-    def finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
+    def _finish(self, state: State, tuning: Tuning) -> tuple[Array, list[float]]:
         scene = self._frame, self._pixels, self._grid.factor, in_planes(state, self._grid)
         self._drawn, shadows = self._probability, self._probability.new_zeros(1)
         if tuning.shadow:

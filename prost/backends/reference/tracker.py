@@ -12,8 +12,8 @@ from prost_kernels import constants as k
 def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
     """One reweighted least-squares step for the field's nodes. Planes are (rows, columns) here.
 
-    A node is a block's gain. A membrane joins them, so light passes behind objects, and cannot
-    take the shape of one.
+    A node is a block's gain. A smoothness prior carries the field behind objects, and keeps it
+    from fitting them.
     """
 
     def block_sums(plane: Tensor) -> Tensor:
@@ -21,8 +21,8 @@ def fit_field(frame: Tensor, state: State, tuning: Tuning) -> None:
         sampled = plane[None, :: k.FIELD_ROWS]
         return functional.avg_pool2d(sampled, size, ceil_mode=True, divisor_override=1)
 
-    light = state.coordinates[-k.ILLUMINATION :]
-    terms = cell.field_terms(frame, state.mean, light, state.field, state.free, tuning)
+    illumination = state.coordinates[-k.ILLUMINATION :]
+    terms = cell.field_terms(frame, state.mean, illumination, state.field, state.free, tuning)
     weight, pull = map(block_sums, terms)
     nodes = block_sums(state.field) / block_sums(torch.ones_like(state.field))
     # What all blocks share is left to the gains, which reach behind objects of any size.
