@@ -82,7 +82,7 @@ class Model:
             change, changed = self._detect_change(report)
         if change is not Change.NONE and self._recall(image, change):
             mask = self._register_and_segment(image, learning_rate, known)[0]
-        elif change in (Change.UPSET, Change.LOST):
+        elif change in (Change.MISFIT, Change.LOST):
             mask[...], self.last.emptied = 0, True
             self.age = 0 if change is Change.LOST else self.age
         mask = mask if known is None else with_known(mask, known)
@@ -151,7 +151,7 @@ class Model:
             not on_gpu
             or self.age % GPU_PROBE_EVERY == 0
             or self.changes.misfit > 0.3
-            or self.changes.upset
+            or self.changes.unfit
         )
         if moving or (due and probe.stirred(image)):
             camera.locate(self._cells, self.clock.pace)
@@ -166,10 +166,8 @@ class Model:
         state = self._grown_state() if learning_rate else self._borrowed_state()
         tuning = self._tune(learning_rate)
         if self.changes.covered and self.settings.scene_changes:
-            covered = covered_cells(self._cells)
-            hints = covered * np.int32(Hint.COVERED) | (0 if hints is None else hints)
-            if covered.mean() > 0.75:  # the rest may match the background by chance
-                tuning = tuning._replace(fit_light=0.0, step=0.0)
+            covered = covered_cells(self._cells) * np.int32(Hint.COVERED)
+            hints = covered if hints is None else covered | hints
         self.last.tuning = tuning
         return self._run_stages(image, state, tuning, hints, bool(learning_rate))
 
@@ -240,7 +238,7 @@ class Model:
         shows = change not in (Change.NONE, Change.GROWN) or self.camera.knocked
         if not self.settings.scene_changes:
             change, shows = Change.NONE, False
-        if change not in (Change.UPSET, Change.LOST):
+        if change not in (Change.MISFIT, Change.LOST):
             self.statistics.update(report, max(0.02, 1 / (self.age + 1)))
         # One event can show in many frames, as a dimmer or a turning camera does.
         begins, self.quiet = shows and self.quiet > SETTLING, 0 if shows else self.quiet + 1
@@ -253,9 +251,9 @@ class Model:
         take_illumination(cells, change, self.scale.white)
         if memory.keyframes:
             self.stages.shrink(image, self.scale)
-            place, anywhere = self.camera.transform, self.changes.upset > 0 or self.age < SETTLING
+            place, anywhere = self.camera.transform, self.changes.unfit > 0 or self.age < SETTLING
             found = memory.recall(cells.get("frame"), current, place, self._follows, anywhere)
-        if (found or change not in (Change.GROWN, Change.UPSET)) and self.age > 2 * SETTLING:
+        if (found or change not in (Change.GROWN, Change.MISFIT)) and self.age > 2 * SETTLING:
             memory.remember(current)
         if found:
             keyframe, transform = found

@@ -17,9 +17,6 @@ LEAST_CELLS = 6  # of a blob, that have been in the mask for the wait
 RATIO = 1.2, 1.5  # the model's edge over the frame's, for a new background and a confirmed one
 HIDDEN = 0.2  # where a blob runs on into the mask, a step in the frame that excuses it
 LEAST_EVIDENCE = 4
-# On a plain ground the fit hides a ghost by flattening the whole mean. To divide by a gain under
-# this would turn the frame's noise into a pattern.
-FLATTENED = 0.6
 WAYS = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])
 
 
@@ -67,8 +64,6 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     is_ghost = np.bincount(blobs.take(own), evidence, count) > LEAST_EVIDENCE
     if is_ghost.any():
         taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), np.ones((3, 3))) > 0)
-        if cells.gain().mean() < FLATTENED:
-            cells.keep_illumination()
         cells.put("mean", cells.get("mean") + taken * (frame - background) / cells.gain())
         for name in fields(Role.GHOST):
             cells.put(name, cells.get(name) * ~taken)

@@ -30,7 +30,13 @@ from prost_kernels.records import Role, fields
 FORMAT = "prost-model"
 VERSION = 2
 PARTS = {"changes": "watch", "camera": "camera", "probe": "probe"}  # stored as an array a field
-STORED_AS = {"probability": "belief", "camera_lost": "camera_astray"}  # the names of version 2
+STORED_AS = {  # the names of version 2
+    "probability": "belief",
+    "camera_lost": "camera_astray",
+    "watch_illumination": "watch_light",
+    "watch_jumped": "watch_relit",
+    "watch_unfit": "watch_upset",
+}
 MAX_BYTES = 4 * 2**30  # unpacked
 MAX_HEADER_BYTES = 2**16
 
