@@ -28,6 +28,13 @@ class Cells(NamedTuple):
         gains = self.backend.download(self.state.coordinates)[-ILLUMINATION:-1, None, None]
         return np.maximum((1 + gains) * (1 + self.get("field")), 0.25)
 
+    def keep_illumination(self) -> None:
+        """Move the fitted light into the mean, which leaves the background as it is."""
+        light = self.backend.download(self.state.coordinates)[-ILLUMINATION:, None, None]
+        self.put("mean", self.get("mean") * (1 + self.get("field")) * (1 + light[:3]) + light[3])
+        self.state.coordinates[-ILLUMINATION:] = 0
+        self.state.field[...] = 0
+
     def take(self, where: np.ndarray) -> None:
         """Make the frame the background of these cells."""
         if where.any():
