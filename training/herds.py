@@ -11,7 +11,8 @@ from training import figures
 from training.actors import Stage
 from training.pictures import SHAPE, blurred, log_uniform
 
-FAMILIES = "faint", "swarm", "crowd", "animals"
+CONTRASTS = {"faint": (7, 50), "dim": (3.5, 9)}  # of these families' objects, x the noise
+FAMILIES = *CONTRASTS, "swarm", "crowd", "animals"
 
 
 class Herd:
@@ -19,17 +20,17 @@ class Herd:
 
     def __init__(self, random: Generator, stage: Stage, family: str, noise: float) -> None:
         self.random, self.stage, self.family = random, stage, family
-        height, self.from_above = stage.height, family == "animals"
+        height, self.from_above, self.faint = stage.height, family == "animals", family in CONTRASTS
         self.count = count = max(1, _count(random, family, height) // (1 + stage.bare))
         self.looks = [self._look(noise) for _ in range(min(count, 2 if self.from_above else 5))]
         self.kinds = random.integers(len(self.looks), size=count)
-        alike = self.from_above or family == "faint" or random.random() < 0.3
+        alike = self.from_above or self.faint or random.random() < 0.3
         tints = random.normal(0, 0.4, (count, 1)) + random.normal(0, 0.2 * stage.vivid, (count, 3))
         self.tints = np.exp(tints * (0.15 if alike else 1)).astype(np.float32)
         self.scales = np.exp(random.normal(0, 0.15, count))
         # What shows through a faint object: the ground, or only its mean brightness.
-        self.behind = stage.backdrop * np.float32(family == "faint")
-        if family == "faint" and (height > 10 or random.random() < 0.5):
+        self.behind = stage.backdrop * np.float32(self.faint)
+        if self.faint and random.random() < (0.75 if height > 10 else 0.5):
             self.behind = blurred(self.behind, min(height, 8) * stage.fine * random.uniform(0.3, 1))
 
         self.places = random.random((count, 2)) * SHAPE[::-1]
@@ -40,9 +41,7 @@ class Herd:
         self.headings = random.choice([0, math.pi], count) + random.normal(0, 0.1, count)
         if self.from_above or random.random() < 0.5:
             self.headings = random.uniform(0, 2 * math.pi, count)
-        usual = (
-            log_uniform(random, 0.07, 2) if family == "faint" else log_uniform(random, 0.12, 2.5)
-        )
+        usual = log_uniform(random, 0.07, 2) if self.faint else log_uniform(random, 0.12, 2.5)
         self.speeds = usual * np.exp(random.normal(0, 0.35, count)) * max(1, height / 12) ** 0.5
         self.turning = (
             log_uniform(random, 0.03, 0.3) if self.from_above else log_uniform(random, 0.003, 0.1)
@@ -52,7 +51,7 @@ class Herd:
         )
         self.rests, self.phases = np.zeros(count), random.uniform(0, 6, count)
         self.waits = np.zeros(count)  # frames until each appears
-        if random.random() < (0.4 if family == "faint" else 0.55):
+        if random.random() < (0.4 if self.faint else 0.55):
             self.waits = random.uniform(0.05, 0.45) * stage.frames * random.uniform(1, 1.5, count)
         elif self.pauses:
             self.rests = random.uniform(-1, 0.6, count).clip(min=0) * stage.frames
@@ -67,14 +66,15 @@ class Herd:
             height /= figure[0] ** 0.7
         elif stage.bare:
             figure = figures.block(random)
-        elif kind < {"crowd": 0.95, "swarm": 0.5, "faint": 0.2}[self.family]:
+        elif kind < {"crowd": 0.95, "swarm": 0.5}.get(self.family, 0.2):
             figure = figures.person(random)
         else:
             figure = figures.vehicle(random, stage.sun) if kind > 0.6 else figures.lump(random)
             height /= max(1, figure[0]) ** 0.4
         poses = figures.poses(random, figure, height, stage.vivid, ground, flat)[0]
-        if self.family == "faint":
-            size = min(noise * log_uniform(random, 4, 45) * max(1, stage.height / 20), 0.3)
+        if self.faint:
+            size = noise * log_uniform(random, *CONTRASTS[self.family])
+            size = min(size * max(1, stage.height / 20), 0.3)
             parts = log_uniform(random, 0.2, 1.4), random.choice([-size, size])
             poses = [_repainted(pose, *parts) for pose in poses]
         elif self.from_above and random.random() < 0.75:  # one coat, that stands out
@@ -110,7 +110,7 @@ class Herd:
         shear, offset = np.array([[1, -across], [0, -down]]), np.array([across, 0.96 + down]) / 2
         if self.from_above:
             shear, offset = np.eye(2), 0.08 * np.array([across, down])
-        if self.stage.shade.any() and self.family != "faint":
+        if self.stage.shade.any() and not self.faint:
             self._stamp(picture, shadow, shear, self.stage.height * offset, paints=False)
 
     def draw(self, picture: np.ndarray, cover: np.ndarray) -> None:
@@ -142,7 +142,7 @@ class Herd:
 
 
 def _count(random: Generator, family: str, height: float) -> int:
-    if family == "faint":
+    if family in CONTRASTS:
         return int(log_uniform(random, 1.5, 8))
     if family == "crowd":  # a person covers a quarter of the square of their height
         return int(min(random.uniform(0.15, 0.9) * math.prod(SHAPE) / (height**2 / 4), 250))

@@ -11,6 +11,9 @@ AREAS = 20, 300, 2000  # of an object, in cells
 # Asking for one that does not show would teach the network to invent some.
 PLAIN = 0.03, 0.06, 0.16  # x contrast; a large one needs more, or surf would be marked
 NOISES, FLOORS = (3, 4, 8), (0.007, 0.02, 0.07)  # x the noise around it, but at least x contrast
+# Missing a cell of a small, faint object on a quiet ground costs this many false cells. Such an
+# object's outline is a guess, and to a user it is lost if too little of it is drawn.
+MISS_COST = 4
 
 
 def grown(plane: np.ndarray, size: int) -> np.ndarray:
@@ -25,7 +28,7 @@ def object_cells(cover: np.ndarray) -> np.ndarray:
 def labels(
     truth: Truth, frame: np.ndarray, background: np.ndarray, contrast: float
 ) -> tuple[np.ndarray, ...]:
-    """As uint8: the objects, the weights, and the outputs GUARD, STALE and SHADOW."""
+    """As uint8: the objects, their weights, the costs of a miss, and GUARD, STALE and SHADOW."""
 
     def apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.maximum.reduce(cv2.split(cv2.absdiff(first, second))) / contrast
@@ -69,11 +72,14 @@ def labels(
         for size in (difference, residual)
     )
     weights *= (blobs == 0) | ((in_scene > 0.3) & (in_model > 0.12))[blobs]
-    # Where a small object is faint its outline is a guess, and a miss costs more.
+    # The cost fades out as the object gets plainer or larger, and as the ground gets restless.
     strengths = np.bincount(blobs.ravel(), difference.ravel()) / areas
-    weights *= 1 + (objects > 0.5) * ((strengths < 0.15) & (areas < AREAS[1]))[blobs]
+    faintness = np.interp(strengths, (0.1, 0.25), (1, 0)) * np.interp(areas, (200, 700), (1, 0))
+    faintness = faintness[blobs] * np.interp(noise, (0.025, 0.05), (1, 0))
+    faintness *= np.interp(strengths[blobs] / np.maximum(noise, 0.005), (12, 30), (1, 0))
+    costs = 1 + (MISS_COST - 1) * faintness
     # The parts of a large object that do not show count less, or dark furniture would join a coat.
     unseen = cv2.blur(np.minimum(difference, residual), (5, 5)) < 0.035
     weights *= np.where((blobs > 0) & (areas[blobs] > 250) & unseen, 0.4, 1)
-    planes = 255 * objects, USUAL_WEIGHT * weights, 255 * others
+    planes = 255 * objects, USUAL_WEIGHT * weights, USUAL_WEIGHT * costs, 255 * others
     return tuple(each.round().astype(np.uint8) for each in planes)

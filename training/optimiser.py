@@ -13,6 +13,7 @@ from training.labels import USUAL_WEIGHT
 from training.samples import INPUT_STEPS, Samples
 
 DECAY = 0.03
+SMOOTHING = 4.0  # cells; a false blob of this size halves the Dice score of an empty picture
 
 
 def first_weights(random: np.random.Generator) -> list[np.ndarray]:
@@ -27,20 +28,27 @@ def first_weights(random: np.random.Generator) -> list[np.ndarray]:
 
 def loss(weights: list[Tensor], batch: Samples) -> Tensor:
     inputs = torch.from_numpy(batch.inputs).float().mul_(1 / INPUT_STEPS).permute(0, 3, 1, 2)
-    active, objects, counts, others = (torch.from_numpy(a * np.float32(1 / 255)) for a in batch[1:])
+    active, objects, counts, costs, others = (
+        torch.from_numpy(array * np.float32(1 / 255)) for array in batch[1:]
+    )
     outputs = network(inputs, active[:, None], weights)
     if outputs.requires_grad:  # the layers are fastest with the channels last, and the loss is not
         outputs.register_hook(lambda slopes: slopes.contiguous(memory_format=torch.channels_last))
     outputs = outputs.contiguous()
     # Bounded, or the sigmoids of quiet tiles would be subnormal, which is slow.
     logits = object_logits(outputs, inputs)[:, 0].clamp(min=-30)
-    counts, entropy = counts * (255 / USUAL_WEIGHT), functional.binary_cross_entropy_with_logits
-    counted = counts.clamp(max=1)
+    counts, costs = counts * (255 / USUAL_WEIGHT), 1 + objects * (costs * (255 / USUAL_WEIGHT) - 1)
+    weighted, counted = counts * costs, counts.clamp(max=1) * costs
     found, wanted = logits.sigmoid() * counted, objects * counted
     # The Dice term gives a picture's small objects, or its few false cells, the weight of large.
-    dice = (2 * (found * objects).sum((1, 2)) + 4) / ((found + wanted).sum((1, 2)) + 4)
-    rest = entropy(outputs[:, Output.GUARD :], others, active[:, None, ::2, ::2])
-    return 5 * entropy(logits, objects, counts) + 1 - dice.mean() + 4 * rest
+    shared, both = (found * objects).sum((1, 2)), (found + wanted).sum((1, 2))
+    dice = (2 * shared + SMOOTHING) / (both + SMOOTHING)
+    # The guard counts more at small objects: unguarded, one is learned as noise and stays lost.
+    others_count = active[:, None, ::2, ::2].repeat(1, 3, 1, 1)
+    others_count[:, 0] *= weighted[:, ::2, ::2].clamp(min=1).sqrt()
+    entropy = functional.binary_cross_entropy_with_logits
+    rest = entropy(outputs[:, Output.GUARD :], others, others_count)
+    return 5 * entropy(logits, objects, weighted) + 1 - dice.mean() + 4 * rest
 
 
 @torch.no_grad()

@@ -33,6 +33,7 @@ class Samples(NamedTuple):
     active: np.ndarray  # uint8 (count, rows, columns): 255 in the active tiles
     objects: np.ndarray  # like that, 255 for sure
     weights: np.ndarray  # like that
+    miss_costs: np.ndarray  # like that; they multiply the weights of objects
     others: np.ndarray  # 255 for sure in GUARD, STALE and SHADOW: (count, 3, rows / 2, columns / 2)
 
 
@@ -80,14 +81,14 @@ class Run:
         count = self.first + int(log_uniform(random, 35 if self.settled else 18, 75))
         self.scene = Scene(random, count, family, nuisances, not self.ahead)
         self.interval = log_uniform(random, 1, 2.5 if self.settled else 6) / 30
-        changes |= {
+        changes = {
             "working_pixels": SHAPE[0] * SHAPE[1],
             "scene_changes": False,
             "sharp_edges": False,
             "stabilise": "pan" in self.scene.nuisances,
             "batch_frames": 12,  # fewer than in use, to save time
             "init_frames": SETTLING if self.settled else 200,
-        }
+        } | changes
         backend = _Backend()
         settings = load_settings("default", changes)
         self.model = Model(self.scene.frames[0].shape, settings, backend, weights=weights)
@@ -103,11 +104,10 @@ class Run:
             yield time
 
     def apply(self, time: int) -> np.ndarray:
-        """The mask, in cells."""
+        """The mask, true on objects."""
         slow = min(time, SETTLING) * self.settled
         seconds = slow / 6 + (time - slow) * self.interval
-        mask, fine = self.model.apply(self.scene.frames[time], -1, seconds)[0], self.scene.fine
-        return mask[::fine, ::fine] > 0
+        return self.model.apply(self.scene.frames[time], -1, seconds)[0] > 0
 
 
 def sample_scene(seed: list[int], weights: list[np.ndarray]) -> list[tuple[np.ndarray, ...]]:
@@ -130,7 +130,7 @@ def sample_scene(seed: list[int], weights: list[np.ndarray]) -> list[tuple[np.nd
         stages.wanted = mistaken or time in chosen
         if stages.wanted and random.random() < 0.25:
             _mislead(run.model.state, random)
-        mask = run.apply(time)
+        mask = run.apply(time)[:: run.scene.fine, :: run.scene.fine]
         if stages.wanted and stages.work.tiles.any():
             samples.append(_sample(run, time))
         mistaken = time >= run.first and mistakes < MISTAKES and (draw := random.random()) < 0.25
@@ -153,9 +153,9 @@ def _sample(run: Run, time: int) -> tuple[np.ndarray, ...]:
         .contiguous()
     )
     active = np.kron(stages.work.tiles, np.full((TILE, TILE), 255, np.uint8))
-    objects, weights, others = labels(truth, *stages.pictures, stages.contrast)  # type: ignore[call-arg]
+    objects, weights, costs, others = labels(truth, *stages.pictures, stages.contrast)  # type: ignore[call-arg]
     weights *= (active > 0) & (stages.work.open.reshape(SHAPE) > 0)
-    return inputs.numpy(), active, objects, weights, others
+    return inputs.numpy(), active, objects, weights, costs, others
 
 
 def _mislead(state: State, random: np.random.Generator) -> None:

@@ -21,14 +21,15 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "small": Family(0.10, (1.8, 12)),
-    "middling": Family(0.22, (12, 45)),
-    "large": Family(0.205, (45, 110)),
+    "small": Family(0.09, (1.8, 12)),
+    "middling": Family(0.21, (12, 45)),
+    "large": Family(0.19, (45, 110)),
     "close": Family(0.07, (110, 240)),
-    "blocks": Family(0.09, (2.5, 130)),
+    "blocks": Family(0.085, (2.5, 130)),
     "sunlit": Family(0.06, (10, 60), 0.5),
     "slow": Family(0.025, (5, 70)),
-    "faint": Family(0.12, (2, 14), 0.35),
+    "faint": Family(0.095, (2, 14), 0.35),
+    "dim": Family(0.065, (2, 14), 0.1),
     "swarm": Family(0.035, (2, 10), 0.25),
     "crowd": Family(0.03, (10, 45), 0.25),
     "animals": Family(0.045, (2.5, 24), 0.05),
@@ -54,7 +55,7 @@ def draw_kind(random: Generator) -> tuple[str, list[str]]:
         shares[make.__name__] *= FAMILIES[family].nuisance
     if family in herds.FAMILIES:
         shares |= {name: shares[name] / 2 for name in ("clouds", "beam", "lamp", "rain", "pan")}
-    shares["shimmer"] = 0.4 if family == "faint" else NUISANCES["shimmer"]
+    shares["shimmer"] = {"faint": 0.4, "dim": 0.2}.get(family, NUISANCES["shimmer"])
     return family, [name for name, share in shares.items() if random.random() < share]
 
 
@@ -65,14 +66,16 @@ class Scene:
         self, random: Generator, count: int, family: str, nuisances: Collection[str], parking: bool
     ) -> None:
         self.random, self.family, self.nuisances = random, family, nuisances
-        self.fine = 1 + (random.random() < {"faint": 0.7, "small": 0.6}.get(family, 0.35))
+        self._faint = family in herds.CONTRASTS
+        distant = self._faint or family == "small"
+        self.fine = 1 + (random.random() < (0.6 if distant else 0.35))
         self._follows = (
             "pan" in nuisances and family not in herds.FAMILIES and random.random() < 0.4
         )
         parking &= not self._follows
         self._set_stage(count, parking)
         self._add_nuisances()
-        grey = random.random() < (0.6 if self.family in ("faint", "animals") else 0.25)
+        grey = random.random() < (0.6 if self._faint or family == "animals" else 0.25)
         self.camera = Camera(random, self.fine, self.nuisances, grey, self._follows)
         self._add_objects()
         self._layers: list[tuple[np.ndarray, ...]] = []
@@ -86,18 +89,21 @@ class Scene:
         return Truth(self.cover(time), shadow, to_cells(empty), calm, ghosts)
 
     def cover(self, time: int) -> np.ndarray:
-        return to_cells(self.camera.view(self._layers[time][2], time))
+        return to_cells(self.pixel_cover(time))
+
+    def pixel_cover(self, time: int) -> np.ndarray:
+        return self.camera.view(self._layers[time][2], time)
 
     def _set_stage(self, count: int, parking: bool) -> None:
         random, family = self.random, self.family
         bare = family == "blocks" or (
-            family in ("swarm", "crowd", "faint") and random.random() < 0.22
+            family in ("swarm", "crowd", "faint", "dim") and random.random() < 0.22
         )
         vivid, height = (
             log_uniform(random, 0.55, 1.3),
             log_uniform(random, *FAMILIES[family].heights),
         )
-        if family == "faint" and random.random() < (0.5 if bare else 0.12):
+        if self._faint and random.random() < (0.5 if bare else 0.17):
             height = log_uniform(random, 12, 40)
         size = int(np.searchsorted([12, 45, 110], height))
         self._afloat = bool({"water", "surf"} & {*self.nuisances}) and random.random() < 0.6
@@ -153,7 +159,7 @@ class Scene:
         random, kind = self.random, self.random.random()
         if self.family == "animals" and kind < 0.8:
             paint = pictures.arena
-        elif kind < {"faint": 0.45, "small": 0.12}.get(self.family, 0):
+        elif kind < {"faint": 0.45, "dim": 0.35, "small": 0.12}.get(self.family, 0):
             paint = pictures.landscape
         elif bare:
             paint = (plain, surface, pictures.backdrop)[random.integers(3)]

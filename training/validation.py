@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from prost.model.weights import FILE, read_weights
@@ -27,27 +28,36 @@ class Score(NamedTuple):
     recall: float
     false_area: float  # the share of the picture that is masked, over a cell from any object
     f_measure: float
+    false_blobs: float  # in a frame, that are wholly so far from any object
 
 
 def score(name: str, weights: list[np.ndarray], scenes: int, **changes: Any) -> Score:
     """``name`` is that of a family or of a nuisance."""
-    recalls, areas, f_measures = [], [], []
+    recalls, areas, f_measures, blobs = [], [], [], []
     for number in range(scenes):
         random = np.random.default_rng([zlib.crc32(name.encode()), number])
         family, nuisances = (name, []) if name in FAMILIES else (ORDINARY[number % 4], [name])
-        run, counts = Run(random, weights, family, nuisances, **changes), []
+        run, counts = Run(random, weights, family, nuisances, sharp_edges=True, **changes), []
         for time in run.frames():
             mask = run.apply(time)
             if time >= max(run.first, 10):
-                cover = run.scene.cover(time)
-                inside, far = object_cells(cover) > 0.5, grown(cover, 3) == 0
-                counts.append([plane.mean() for plane in (mask & inside, inside, mask, mask & far)])
-        found, wanted, masked, false = np.mean(counts, axis=0)
+                counts.append(_count(mask, run.scene.pixel_cover(time), run.scene.fine))
+        found, wanted, masked, false, false_blobs = np.mean(counts, axis=0)
         areas.append(false)
+        blobs.append(false_blobs)
         if wanted:
             recalls.append(found / wanted)
             f_measures.append(2 * found / (wanted + masked))
-    return Score(*(float(np.mean(each or [np.nan])) for each in (recalls, areas, f_measures)))
+    scores = recalls, areas, f_measures, blobs
+    return Score(*(float(np.mean(each or [np.nan])) for each in scores))
+
+
+def _count(mask: np.ndarray, cover: np.ndarray, cell: int) -> list[float]:
+    """The shares of the pixels that are found, wanted, masked and false; and the false blobs."""
+    inside, far = object_cells(cover) > 0.5, grown(cover, 2 * cell + 1) == 0
+    count, blobs = cv2.connectedComponents(mask.view(np.uint8))
+    shares = [float(plane.mean()) for plane in (mask & inside, inside, mask, mask & far)]
+    return [*shares, count - 1 - len(np.unique(blobs[mask & ~far]))]
 
 
 def validate(
@@ -62,10 +72,12 @@ def validate(
 
 def table(scores: dict[str, Score]) -> str:
     rows = [
-        f"| {name} | {s.recall:.3f} | {s.false_area:.3%} | {s.f_measure:.3f} |"
+        f"| {name} | {s.recall:.3f} | {s.false_area:.3%} | {s.f_measure:.3f} "
+        f"| {s.false_blobs:.2f} |"
         for name, s in scores.items()
     ]
-    return "\n".join(["| Scenes | Recall | False area | F |", "| --- | --- | --- | --- |", *rows])
+    head = "| Scenes | Recall | False area | F | False blobs |", "| --- " * 5 + "|"
+    return "\n".join([*head, *rows])
 
 
 if __name__ == "__main__":
