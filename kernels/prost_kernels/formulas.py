@@ -294,12 +294,17 @@ def shifted(probability: Value, t: Tuning) -> Value:
     return probability * t.odds / (probability * t.odds + (1.0 - probability))
 
 
-def snap(own: Values, inner: Values, outer: Values, t: Tuning) -> Value:
+def snap(own: Values, inner: Values, outer: Values, peak: Value, t: Tuning) -> Value:
     """What a pixel on an outline adds to its probability: more if it resembles the inside.
 
-    The arguments are residuals: its own, and those of the cells inside and outside the outline.
+    The arguments are residuals: its own, those of the cells inside and outside the outline, and
+    the largest square of one within a cell of those.
     """
     way, edge = difference(inner, outer), k.SNAP_EDGE * t.contrast
     gap = dot(way, way)
     lean = (2.0 * dot(way, own) - dot(way, inner) - dot(way, outer)) * (1.0 / (gap + 1e-12))
+    # The network adds a margin to small objects. There, the inner cell is no sample of the object.
+    margin = 1.0 * (peak > k.SNAP_MARGIN * dot(inner, inner))
+    lean = lean + margin * (2.0 * sqrt(dot(own, own) * (1.0 / (peak + 1e-12))) - 1.0 - lean)
+    gap = gap + margin * (peak - gap)
     return k.SNAP * gap / (gap + edge * edge) * clipped(k.SNAP_SLOPE * lean, -1.0, 1.0)

@@ -121,6 +121,7 @@ total = unary(
     lambda builder, a: _call(builder, "vector.reduce.fadd", VECTOR.element, VECTOR.element(0), a),
     types.float32,
 )
+largest = unary(lambda b, a: _call(b, "vector.reduce.fmax", VECTOR.element, a), types.float32)
 lane_numbers = intrinsic(lambda _: (LANES(), lambda *_: VECTOR(list(map(float, range(WIDTH))))))
 # Of the values of two vectors: every other one, and the first halves of each in turn.
 evens, odds, zipped = (

@@ -4,13 +4,14 @@ import numpy as np
 
 from prost_kernels import constants as k
 from prost_kernels.cpu import lanes
-from prost_kernels.cpu.formulas import per_pixel
+from prost_kernels.cpu.formulas import per_cell, per_pixel
 from prost_kernels.cpu.jit import f32, helper, kernel, part
 from prost_kernels.cpu.lanes import (
     WIDTH,
     clip,
     larger,
     load,
+    load3,
     load_one,
     load_spaced,
     plus_four,
@@ -113,6 +114,17 @@ def _residual(frame: np.ndarray, background: np.ndarray, at: int) -> Colour:
     return per_pixel.difference(_colour(frame, at, *gaps), _colour(background, at, *gaps))
 
 
+@helper
+def _peak(work: Scratch, background: np.ndarray, y: int, x: int) -> float:
+    """The largest squared residual of the 4x4 cells around a square."""
+    left, cells, most = max(x - 1, 0), work.probability.size, lanes.broadcast(0)
+    for row in range(max(y - 1, 0), min(y + 3, work.rows)):
+        at = row * work.columns + left
+        r = per_cell.difference(load3(work.frame, at, cells), load3(background, at, cells))
+        most = larger(most, per_cell.dot(r, r))
+    return lanes.largest(most * (lanes.lane_numbers() < min(x + 3, work.columns) - left))
+
+
 @part
 def _draw(
     plane: np.ndarray,
@@ -126,7 +138,7 @@ def _draw(
 ) -> None:
     """Interpolate ``plane`` between the centres of its cells, and draw where it is over a half.
 
-    With ``snap``, a pixel on an outline also leans to the side whose residual it has.
+    With ``snap``, a pixel on an outline also moves to the side whose residual it has.
     """
     rows, columns, factor = work.rows, work.columns, work.factor
     height, width, channels = image.shape
@@ -171,6 +183,7 @@ def _draw(
                 continue
 
             near, far = _residual(frame, background, inner), _residual(frame, background, outer)
+            peak = _peak(work, background, y, x) if snap else f32(0)
             start = per_pixel.shifted(load_one(plane, upper + x0), tuning)
             end = per_pixel.shifted(load_one(plane, upper + x1), tuning)
             sinks = per_pixel.shifted(load_one(plane, lower + x0), tuning) - start
@@ -191,5 +204,5 @@ def _draw(
                         f[2] * scale - b[2] - shift,
                     )
                     level = first + rise * ((column + 0.5) * step - 0.5 - x)
-                    level += snap * per_pixel.snap(own, near, far, tuning)
+                    level += snap * per_pixel.snap(own, near, far, peak, tuning)
                     out[place] = max(out[place], value * (level > 0.501))

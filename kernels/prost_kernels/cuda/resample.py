@@ -7,7 +7,17 @@ import triton.language as tl
 
 from prost_kernels import constants as k
 from prost_kernels.cuda.formulas import per_cell
-from prost_kernels.cuda.jit import Tensor, between, clip, interpolate, kernel, load4, locate
+from prost_kernels.cuda.jit import (
+    Tensor,
+    between,
+    clip,
+    interpolate,
+    kernel,
+    load3,
+    load4,
+    locate,
+    nearest,
+)
 from prost_kernels.cuda.records import Scratch, Sizes, unpack
 from prost_kernels.records import Tuning
 
@@ -54,6 +64,20 @@ def _extreme(plane: Tensor, corners: tl.tuple, sign: float) -> Any:
     return best, value
 
 
+@triton.jit
+def _peak(work: Scratch, corners: tl.tuple) -> Any:
+    """The largest squared residual of the corners and their neighbours."""
+    s, _, n, _t = unpack(work)
+    top, left, most = corners[0] // n.columns, corners[0] % n.columns, 0.0 * corners[0]
+    bottom, right = corners[3] // n.columns, corners[3] % n.columns
+    for i in range(16):
+        y, x = tl.minimum(top + i // 4 - 1, bottom + 1), tl.minimum(left + i % 4 - 1, right + 1)
+        at = nearest(y, x, n.rows, n.columns)
+        r = per_cell.difference(load3(work.frame + at, n.cells), load3(s.background + at, n.cells))
+        most = tl.maximum(most, per_cell.dot(r, r))
+    return most
+
+
 @kernel
 def enlarge(work: Scratch, CHUNK: tl.constexpr) -> None:
     """Draw the mask, and renew a part of the background's detail."""
@@ -84,7 +108,7 @@ def enlarge(work: Scratch, CHUNK: tl.constexpr) -> None:
             outside += (tl.load(frame + outer) - tl.load(background + outer),)
             own += (level - tl.load(background + cell) - known,)
             grey += level - tl.load(frame + cell)
-        value += per_cell.snap(own, inside, outside, t)
+        value += per_cell.snap(own, inside, outside, _peak(work, corners), t)
         steps = clip(tl.floor(grey * (k.DETAIL_STEPS / 3) + 0.5), -127.0, 127.0)
         tl.store(detail, steps.to(tl.int8), due)
 

@@ -19,7 +19,7 @@ def enlarge(
 ) -> Tensor:
     """Where the probability, interpolated between the cells' centres, is over a half.
 
-    With ``snap``, a pixel on an outline also leans to the side whose residual it has: that of the
+    With ``snap``, a pixel on an outline also moves to the side whose residual it has: that of the
     likeliest of the four cells around it, or of the least likely.
     """
     rows, columns = probability.shape
@@ -42,7 +42,8 @@ def enlarge(
         residual, extremes = (frame - state.background).flatten(1), (around.max, around.min)
         inner, outer = (residual[:, corners.gather(0, each(0, True)[1])[0]] for each in extremes)
         own = pixels - _repeated(state.background, factor, pixels) - state.detail / k.DETAIL_STEPS
-        value += cell.snap(own, inner, outer, tuning)
+        peaks = functional.max_pool2d(residual.square().sum(0).view(1, rows, columns), 3, 1, 1)
+        value += cell.snap(own, inner, outer, peaks.flatten()[corners].amax(0), tuning)
     return (values.amin(0) > 0.5) | ((values.amax(0) > 0.5) & (value > 0.501))
 
 
