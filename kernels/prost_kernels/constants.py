@@ -57,5 +57,5 @@ SNAP_EDGE = 0.15  # x contrast: the difference of object and background that hal
 SNAP_SLOPE = 2.0  # 1 would give that full weight only to a pixel exactly like one side
 SNAP_MARGIN = 9.0  # a cell whose squared residual is this many times under a neighbour's is margin
 DETAIL_STEPS = 255.0  # of `State.detail` in the frame's range
-SHADED = -1.0  # the logit above which a cell is drawn as a shadow; it is background otherwise
+SHADED = -2.0  # the logit above which a cell is drawn as a shadow; it is background otherwise
 SHADOW = 127  # in the mask, as from OpenCV's MOG2

@@ -12,7 +12,6 @@ from prost_kernels.records import Role, fields
 PLAIN = 0.12  # a larger residual is part of a blob even outside the mask
 UNREST, NOISE = 2, 8  # x a cell's unrest: what is added to that, and what suffices in the mask
 FAINT = 0.3  # under this residual, texture can outweigh the outline, so no margin is asked
-LEAST_CELLS = 2  # of a blob, that have been in the mask for the wait
 RATIO = 1.2, 1.5  # the model's edge over the frame's, for a new background and a confirmed one
 HIDDEN = 0.2  # where a blob runs on into the mask, a step in the frame that excuses it
 LIKE = 0.3  # of its residual; with less, the mask there is only a margin that the network adds
@@ -20,32 +19,37 @@ LEAST_EVIDENCE, SHARE = 4, 0.05  # in all; or, if that is less, for each piece o
 # On a plain ground the fit hides a ghost by flattening the whole mean. To divide by a gain under
 # this would turn the frame's noise into a pattern.
 FLATTENED = 0.6
+SQUARE = np.ones((3, 3), np.uint8)
 WAYS = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])
 
 
 def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     """Take still blobs into the background, if their outline is in the model and not in view."""
-    waited, contrast = cells.get("held") >= tuning.pace * tuning.ghost_wait, tuning.contrast
-    if np.count_nonzero(waited) < LEAST_CELLS:
+    wait, contrast = tuning.pace * tuning.ghost_wait, tuning.contrast
+    # The network may have removed only a part of a ghost, whose rest it then takes for an object.
+    new = cells.get("confirmed") < min(3 * wait, CONFIRMED)
+    beside = cv2.dilate(new.view(np.uint8), SQUARE) > new
+    waited = (cells.get("held") >= wait) | beside
+    if not waited.any():
         return
     residual, unrest = cells.get("frame") - cells.get("background"), cells.get("unrest")
     size = _size(residual)
     unchanged = _size(residual - cells.get("recent")) < STILL_SHARE * size + STILL_NOISE * contrast
     if hints is not None:
         unchanged &= hints.reshape(waited.shape) == 0
-    plain, masked = size > PLAIN * contrast + UNREST * unrest, cells.get("held") > 0
+    plain, masked = size > PLAIN * contrast + UNREST * unrest, (cells.get("held") > 0) | beside
     still = unchanged & (plain | masked & (size > NOISE * unrest))
     count, labels = cv2.connectedComponents(still.view(np.uint8), connectivity=4)
     blobs = np.asarray(labels, np.int32)
-    due = np.bincount(blobs[still & waited], minlength=count) >= LEAST_CELLS
+    due = np.bincount(blobs[still & waited], minlength=count) > 0
     if not due.any():
         return
-    rim = np.flatnonzero(still > cv2.erode(still.view(np.uint8), np.ones((3, 3))))
+    rim = np.flatnonzero(still > cv2.erode(still.view(np.uint8), SQUARE))
     own, evidence = _evidence(cells, still, rim[due[blobs.take(rim)]], size, contrast)
     needed = np.minimum(LEAST_EVIDENCE, SHARE * np.bincount(blobs.take(own), minlength=count))
     is_ghost = np.bincount(blobs.take(own), evidence, count) > needed
     if is_ghost.any():
-        taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), np.ones((3, 3))) > 0)
+        taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), SQUARE) > 0)
         if cells.gain().mean() < FLATTENED:
             cells.keep_illumination()
         cells.put("mean", cells.get("mean") + taken * residual / cells.gain())

@@ -19,7 +19,7 @@ PRIOR_WEIGHT = 0.02  # keeps a coordinate small when objects hide its direction
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
-LOGIT_BIAS = 0.6  # a miss costs more than a false positive
+LOGIT_BIAS = 0.45  # a miss costs more than a false positive
 # The logits that a sensitivity of 0 takes away and one of 1 adds. More would only widen outlines.
 MOST_LOWERED, MOST_RAISED = 8.0, 3.0
 FASTEST = 0.05  # bounds the rate at low frame rates, or a few frames would absorb a passer-by

@@ -248,7 +248,8 @@ def test_sensitivity_trades_faint_objects():
 
     low, usual, high = (run(scene, 80, sensitivity=value) for value in (0.1, 0.5, 0.9))
     assert low.f_measure() < 0.1 and usual.f_measure() > 0.9
-    assert high.masks[high.truths].mean() > usual.masks[usual.truths].mean() + 0.02
+    missed, usually = ((~each.masks[each.truths]).mean() for each in (high, usual))
+    assert high.f_measure() > 0.9 and missed < 0.6 * usually
     assert high.false_share() < 0.015
 
 
