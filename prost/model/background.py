@@ -25,7 +25,6 @@ from prost.settings import Settings
 from prost_kernels.records import Hint, Role, fields
 
 GPU_PROBE_EVERY = 16  # frames; reading an image on a GPU makes the host wait
-COVERED_BIAS = 3.0  # of the logit, while a close object hides nearly the whole picture
 EARLY_AGE = 100  # frames; later, ghosts are rare, and are looked for half as often
 RECALLED_AGE = 100  # frames that a restored keyframe counts as having learned from
 ORTHONORMALISE_EVERY = 500  # frames; in float32 the basis drifts
@@ -169,14 +168,15 @@ class Model:
         if self.changes.covered and self.settings.scene_changes:
             covered = covered_cells(self._cells)
             hints = covered * np.int32(Hint.COVERED) | (0 if hints is None else hints)
-            if covered.mean() > 0.75:  # too little is left to fit to, or to show an outline
-                tuning = tuning._replace(fit_light=0.0, step=0.0, bias=COVERED_BIAS)
+            if covered.mean() > 0.75:  # the rest may match the background by chance
+                tuning = tuning._replace(fit_light=0.0, step=0.0)
         self.last.tuning = tuning
         return self._run_stages(image, state, tuning, hints, bool(learning_rate))
 
     def _tune(self, learning_rate: float) -> Tuning:
         scene = self.grid, self.scale, self.statistics
-        return tune(self.settings, *scene, self.age, learning_rate, self.clock.interval)
+        timing = self.age, learning_rate, self.clock.interval
+        return tune(self.settings, *scene, *timing, self.changes.coverage)
 
     def _run_stages(
         self, image: Array, state: State, tuning: Tuning, hints: np.ndarray | None, learns: bool

@@ -19,7 +19,8 @@ PRIOR_WEIGHT = 0.02  # keeps a coordinate small when objects hide its direction
 RATE = 30.0  # frames a second: the unit of `pace`, and of the two numbers below
 UNREST_RATE = 0.02
 PATIENCE = 100.0
-LOGIT_BIAS = 0.45  # a miss costs more than a false positive
+LOGIT_BIAS = 0.1  # a miss costs more than a false positive
+CROWDED_BIAS = 3.5  # x the masked share of the last frame is added, as a prior for this one
 # The logits that a sensitivity of 0 takes away and one of 1 adds. More would only widen outlines.
 MOST_LOWERED, MOST_RAISED = 8.0, 3.0
 FASTEST = 0.05  # bounds the rate at low frame rates, or a few frames would absorb a passer-by
@@ -72,10 +73,12 @@ def tune(
     age: int,
     learning_rate: float,
     interval: float | None,
+    coverage: float = 0.0,
 ) -> Tuning:
     """``age`` counts from 1. ``learning_rate`` is OpenCV's: negative for automatic, 0 to freeze.
 
-    ``interval`` is the time between frames in seconds, if it is known.
+    ``interval`` is the time between frames in seconds, if it is known. ``coverage`` is the masked
+    share of the last frame.
     """
 
     def frames(seconds: float, otherwise: float) -> float:
@@ -114,7 +117,7 @@ def tune(
         least_variance=floor**2,
         step=turn * step,
         floor=floor,
-        bias=LOGIT_BIAS,
+        bias=LOGIT_BIAS + CROWDED_BIAS * coverage,
         odds=math.exp(shift * (MOST_RAISED if shift > 0 else MOST_LOWERED)),
         shadow=float(shadow),
         snap=float(settings.sharp_edges and grid.factor > 1),

@@ -37,7 +37,13 @@ def events_of(results):
 
 @pytest.fixture(scope="module")
 def video(tmp_path_factory):
-    return write_video(tmp_path_factory.mktemp("library") / "door.mp4", list(passage()))
+    """Lossless: without noise, a codec's ringing shows, and widens the box."""
+
+    def lossless(_, stream):
+        stream.codec_context.options = {"qp": "0"}
+
+    path = tmp_path_factory.mktemp("library") / "door.mp4"
+    return write_video(path, list(passage()), pixels="yuv444p", prepare=lossless)
 
 
 def test_a_file_has_tracks_from_their_first_frame_and_events(video):

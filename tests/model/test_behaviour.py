@@ -178,7 +178,7 @@ def test_the_tracker_finds_a_faint_object_on_a_changing_background(name):
     bare = {"rank": 0, "fit_light": False, "stabilise": False}
     whole, without = (run(scene, 290, **parts).f_measure(200) for parts in ({}, bare))
     print(f"{name}: {whole:.2f} with the tracker, {without:.2f} without")
-    assert whole > max(0.9, without + 0.02)
+    assert whole > max(0.9, min(without + 0.02, (without + 1) / 2))  # or half of its errors
 
 
 def full_hd(draw):

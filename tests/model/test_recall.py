@@ -11,7 +11,7 @@ BACKDROP = texture()
 
 
 @pytest.mark.parametrize("speed", [0.6, 3])
-@pytest.mark.parametrize(("ground", "levels"), [("plain", -8), ("plain", 8), ("textured", 18)])
+@pytest.mark.parametrize(("ground", "levels"), [("plain", -8), ("plain", 8), ("textured", 8)])
 def test_a_small_target_of_a_few_times_the_noise_is_found(ground, levels, speed):
     shape = 2 * HEIGHT, 2 * WIDTH
     backdrop = texture(0, *shape, grain=2)[..., 1] if ground == "textured" else np.full(shape, 110)
