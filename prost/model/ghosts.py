@@ -37,8 +37,9 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     unchanged = _size(residual - cells.get("recent")) < STILL_SHARE * size + STILL_NOISE * contrast
     if hints is not None:
         unchanged &= hints.reshape(waited.shape) == 0
-    plain, masked = size > PLAIN * contrast + UNREST * unrest, (cells.get("held") > 0) | beside
-    still = unchanged & (plain | masked & (size > NOISE * unrest))
+    plain = size > PLAIN * contrast + UNREST * unrest
+    faint = (size > NOISE * unrest) & ((cells.get("held") > 0) | beside)
+    still = unchanged & (plain | faint)
     count, labels = cv2.connectedComponents(still.view(np.uint8), connectivity=4)
     blobs = np.asarray(labels, np.int32)
     due = np.bincount(blobs[still & waited], minlength=count) > 0
@@ -49,7 +50,8 @@ def take_ghosts(cells: Cells, tuning: Tuning, hints: np.ndarray | None) -> None:
     needed = np.minimum(LEAST_EVIDENCE, SHARE * np.bincount(blobs.take(own), minlength=count))
     is_ghost = np.bincount(blobs.take(own), evidence, count) > needed
     if is_ghost.any():
-        taken = unchanged & (cv2.dilate(is_ghost[blobs].view(np.uint8), SQUARE) > 0)
+        taken = is_ghost[blobs]  # and its blurred edge, but nothing of an object that touches it
+        taken |= unchanged & ~plain & (cv2.dilate(taken.view(np.uint8), SQUARE) > 0)
         if cells.gain().mean() < FLATTENED:
             cells.keep_illumination()
         cells.put("mean", cells.get("mean") + taken * residual / cells.gain())

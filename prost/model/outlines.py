@@ -18,6 +18,7 @@ from prost.model.cells import Cells
 from prost.model.images import is_tensor, on_host
 from prost_kernels.constants import TILE
 
+BIAS = 0.5  # added to the logit: beside an object, more of the cells are foreground
 SQUARE = np.ones((3, 3), np.uint8)
 
 
@@ -56,7 +57,7 @@ class Refiner:
         lent = state._replace(
             **{name: download(getattr(cells.state, name)) for name in (*LENT, "detail")}
         )
-        tuning = tuning._replace(rate=0.0, snap=float(grid.factor > 1))
+        tuning = tuning._replace(rate=0.0, snap=float(grid.factor > 1), bias=tuning.bias + BIAS)
         redrawn = stages.redraw(on_host(image), coarse.factor, lent, state, tuning)
         where = cv2.resize(band, None, None, coarse.factor, coarse.factor, cv2.INTER_NEAREST_EXACT)
         drawn = cv2.copyTo(redrawn, where[: coarse.height, : coarse.width], on_host(mask))

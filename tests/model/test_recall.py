@@ -86,3 +86,17 @@ def test_a_higher_sensitivity_never_finds_less(settings):
     masks = np.array([[model.apply(frame) > 0 for frame in frames] for model in models])
     assert not (masks[:-1] & ~masks[1:]).any()
     assert (np.diff(masks.sum(axis=(1, 2, 3))) > 0).all()
+
+
+@pytest.mark.parametrize("ground", ["plain", "textured"])
+def test_a_faint_target_of_the_first_frame_leaves_no_lasting_ghost(ground):
+    shape = 2 * HEIGHT, 2 * WIDTH
+    backdrop = texture(0, *shape, grain=8)[..., 1] if ground == "textured" else np.full(shape, 110)
+
+    def scene(time):
+        inside = box(40 + 2 * time, 120, 14, 4, shape)
+        return backdrop + 12 * inside, inside
+
+    result = run(scene, 80, noise=2)
+    assert not result.masks[50:, :, :70].any()
+    assert result.masks[50:][result.truths[50:]].mean() > 0.7
