@@ -74,16 +74,27 @@ def crash(*arguments):
     raise RuntimeError("Failed to find C compiler.\nA second line")
 
 
+def spoil(state):
+    state.mean.fill_(torch.nan)
+
+
 @pytest.mark.parametrize(
-    ("stage", "fault", "reason"),
+    ("left_out", "fault", "reason"),
     [
-        ("shrink", crash, "RuntimeError: Failed to find C compiler"),
-        ("decide", lambda *arguments: None, "mask differed"),
-        ("learn", lambda stages, state, tuning: state.mean.fill_(torch.nan), "differed"),
+        (None, crash, "RuntimeError: Failed to find C compiler"),
+        ("decide", lambda state: None, "mask differed"),
+        (None, spoil, "differed"),
     ],
 )
-def test_auto_warns_once_and_falls_back(gpu, monkeypatch, caplog, stage, fault, reason):
-    monkeypatch.setattr(f"prost.backends.cuda.CudaStages.{stage}", fault)
+def test_auto_warns_once_and_falls_back(gpu, monkeypatch, caplog, left_out, fault, reason):
+    from prost.backends.cuda import CudaStages
+
+    def faulty(stages, state, tuning, hints, steps, segment=CudaStages.segment):
+        result = segment(stages, state, tuning, hints, tuple(s for s in steps if s != left_out))
+        fault(state)
+        return result
+
+    monkeypatch.setattr(CudaStages, "segment", faulty)
     assert [BackgroundSubtractor().backend for _ in range(2)] == ["cpu", "cpu"]
     (warning,) = warnings(caplog)
     assert reason in warning and "\n" not in warning

@@ -33,10 +33,10 @@ def check_bounds(interpreter, monkeypatch):
 
     builder, run, spans = interpreter.interpreter_builder, CudaStages._run, []
 
-    def noting(stages, arrays, tuning):
+    def noting(stages, steps, arrays, tuning):
         known = [*arrays, *stages._work, *(array for layer in stages._layers for array in layer)]
         spans[:] = [(array.data_ptr(), array.nbytes) for array in known]
-        run(stages, arrays, tuning)
+        run(stages, steps, arrays, tuning)
 
     def guard(name, mask):
         access = getattr(builder, name)
