@@ -62,7 +62,8 @@ def start_ahead(model: Model, images: Iterable[Array]) -> None:
     state.covariance[:] = contrast**2 * by_channel(found.covariance)
     # Where nothing varies, a blur's running sums leave variances just under zero.
     spread = np.sqrt(state.covariance[[0, 3, 5]].mean(axis=0).clip(min=0))
-    state.unrest[:] = np.maximum(UNREST * spread, NOISE * contrast / 10)
+    state.unrest[:] = np.maximum(UNREST * spread, start.CODEC_SPREAD / 4)
+    state.covariance[[0, 3, 5]] += np.maximum(start.CODEC_SPREAD**2 - spread**2, 0)
     state.free[:] = found.seen[0].ravel()
     # Four sightings, spread over the stretch, are as good as many in a row.
     state.confirmed[:] = CONFIRMED * (found.seen.sum(axis=0).ravel() / 4).clip(max=1)
