@@ -3,7 +3,8 @@
     python scripts/benchmark_visits.py [FAMILY...] [--masks prost|mog2|noisy] [--cache DIR]
 
 A visit is found if one of its visitors has a confirmed track within an event. An event is false if
-none of its tracks is on a visitor. Empty the cache after a change of the model or of the clips.
+none of its tracks is on a visitor. Extra tracks are those beyond the first on one visitor.
+Empty the cache after a change of the model or of the clips.
 """
 
 import argparse
@@ -54,6 +55,7 @@ def score(clip: Clip, method: str, cache: Path | None) -> Counter:
         missed=len(visitors - found) if one_by_one else int(bool(visitors) and not found),
         visitors=len(visitors),
         untracked=len(visitors - found),
+        extra=len(true) - len({on_actor[track].most_common(1)[0][0] for track in true}),
         false_events=sum(not true.intersection(event.tracks) for event in events),
         false_tracks=len(lengths) - len(true),
         seconds=clip.seconds,
@@ -64,14 +66,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(FAMILIES))
     parser.add_argument("--masks", choices=MASKS, default="prost")
-    parser.add_argument("--clips", type=int, default=10, help="of each family")
+    parser.add_argument("--clips", type=int, default=7, help="of each family")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the masks")
     arguments = parser.parse_args()
     if unknown := set(arguments.families) - set(FAMILIES):
         parser.error(f"no such family: {', '.join(sorted(unknown))}")
-    columns = "visits", "missed", "visitors", "untracked", "false_events", "false_tracks"
-    print("| Family | Visits | Missed | Visitors | Without a track | False events | False tracks |")
-    print("| --- " * 7 + "|")
+    columns = "visits", "missed", "visitors", "untracked", "extra", "false_events", "false_tracks"
+    print("| Family | Visits | Missed | Visitors | Without a track | Extra tracks", end=" ")
+    print("| False events | False tracks |")
+    print("| --- " * 8 + "|")
     wanted, nuisance = Counter(), Counter()
     for family in arguments.families or FAMILIES:
         total = Counter()
@@ -84,6 +87,7 @@ def main() -> None:
         visits, visitors = wanted["visits"], wanted["visitors"]
         print(f"Found {1 - wanted['missed'] / visits:.1%} of {visits} visits", end=", and ")
         print(f"{1 - wanted['untracked'] / visitors:.1%} of {visitors} visitors.")
+        print(f"There are {wanted['extra']} extra tracks.")
     if nuisance:
         false, minutes = nuisance["false_events"], nuisance["seconds"] / 60
         print(f"{false} false events in {minutes:.0f} minutes of nuisance: ", end="")

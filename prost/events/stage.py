@@ -2,38 +2,25 @@
 
 import math
 import threading
-from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from prost.events.hindsight import hold_for_verdicts
 from prost.events.ignored import describe_ignored
 from prost.events.layout import Layout
-from prost.events.measuring import Findings, FindingsQueue, Measurer, MeasuringState
+from prost.events.measuring import Findings, Measurer, MeasuringState
 from prost.events.motion import EventDetector, Sighting
 from prost.events.naming import Naming
 from prost.events.options import Recording
 from prost.events.places import Places
+from prost.events.sightings import Sightings
 from prost.events.tables import TrackSummary
 from prost.labels.queues import Asker
 from prost.objects import Event, TrackedObject
-from prost.tracking.identities import HORIZON, FrameObjects, Identities, Identity, as_object
-from prost.tracking.observer import Observation, Observer
-from prost.tracking.updating import (
-    AREA,
-    CENTROID_X,
-    CENTROID_Y,
-    HEIGHT,
-    INSIDE,
-    KEY,
-    STIRRED,
-    WIDTH,
-    X,
-    Y,
-)
+from prost.tracking.identities import FrameObjects, Identities
+from prost.tracking.observer import Observer
 from prost.video.frames import Result
 
 HELD_BYTES = 400 * 2**20  # of results that wait for the verdicts on their tracks
@@ -88,17 +75,14 @@ class TrackingStage:
         self.naming: Naming | None = None
         if options.labelling or options.crops:
             self.naming = Naming(options.labelling, asker, pixel_aspect)
-        self._seen: list[Sighting] = []  # of confirmed tracks, not yet counted
-        self._sides = options.scale.sides(pixel_aspect) if options.scale else None
-        self._measurer = Measurer(
-            options, places, self._sides, self._observer.is_uncertain, self.naming
-        )
+        sides = options.scale.sides(pixel_aspect) if options.scale else None
+        self._measurer = Measurer(options, places, sides, self._observer.is_uncertain, self.naming)
         min_length = 0 if options.brief_events else options.min_length
         self._detector = EventDetector(
             min_length, options.max_gap, first_event, self._measurer.counter.zones_of
         )
-        self._summaries: dict[int, TrackSummary] = {}
-        self._undecided: dict[int, Identity] = {}
+        self._sightings = Sightings(options, self._identities, self._measurer, sides or (1, 1))
+        self._summaries = self._sightings.summaries
         self._left_out = 0
         self._interrupted_at = -math.inf
         self._lock = threading.Lock()
@@ -154,39 +138,7 @@ class TrackingStage:
 
         The last result ends the last event and the last visits.
         """
-        held: deque[Result] = deque()
-        findings, error = FindingsQueue(), None
-
-        def release(*, is_last: bool = False) -> Result:
-            result = held.popleft()
-            due = findings.until(math.inf if is_last else result.time)._asdict()
-            return replace(result, objects=self._listed(result.scene.frame), **due)
-
-        try:
-            for result in map(self.update, results):
-                held.append(result)
-                findings.add(Findings(result.visits, result.crossings, result.positions))
-                pictures = result.frame, result.mask, result.background, result.probability
-                room = held_bytes / sum(each.nbytes for each in pictures if each is not None)
-                scene = result.scene
-                unnamed = scene.naming and scene.naming.held_since < math.inf
-                may_be_last = bool(scene.event or scene.measuring or unnamed)
-                while len(held) > may_be_last and (
-                    held[0].time < result.scene.undecided or len(held) > room
-                ):
-                    yield release()
-        except Exception as caught:  # it must not cost the frames before it
-            error = caught
-        finally:
-            last = self.finish()
-        if last and held:
-            held[-1] = replace(held[-1], events=held[-1].events + last)
-            held[-1] = replace(held[-1], scene=held[-1].scene._replace(event=None))
-        findings.add(self.take_rest())
-        while held:
-            yield release(is_last=len(held) == 1)
-        if error is not None:
-            raise error
+        return hold_for_verdicts(self, results, held_bytes)
 
     def update(self, result: Result) -> Result:
         with self._lock:
@@ -222,14 +174,15 @@ class TrackingStage:
 
     def _admit(self, moving: list[Sighting]) -> list[Sighting]:
         """Count the sightings that their labels let through. Returns what makes an event."""
-        seen, self._seen = self._seen, []
+        seen = self._sightings.take_confirmed()
         if self.naming is not None:
             moving, seen = self.naming.admit(moving, seen)
         for sighting in seen:
             self._measurer.count(*sighting)
         return [each for each in moving if each[0].time > self._interrupted_at]
 
-    def _listed(self, frame: FrameObjects) -> tuple[TrackedObject, ...]:
+    def listed(self, frame: FrameObjects) -> tuple[TrackedObject, ...]:
+        """A frame's objects, with the numbers and labels that they have by now."""
         return self.naming.tagged(frame.listed()) if self.naming else frame.listed()
 
     def _update(self, result: Result) -> Result:
@@ -243,8 +196,8 @@ class TrackingStage:
         least = options.min_size.pixels(size[0] * size[1])
         frame = FrameObjects(result.index, result.time, result.duration, least)
         self._measurer.begin(frame, size)
-        moving, shown, outside = self._take_objects(frame, _scaled(seen, result.mask.shape, size))
-        undecided = self._forget_before(result.time - HORIZON * _slowness(frame))
+        moving, shown, outside = self._sightings.add(frame, seen.table, result.mask.shape, size)
+        undecided = self._sightings.undecided(frame)
         if naming := self.naming:
             naming.update(result.frame, frame, outside, over)
         moving = self._admit(moving)
@@ -263,7 +216,7 @@ class TrackingStage:
             events, moving = detector.finish(), []
         elif seen.holding:
             detector.hold(frame)
-        newcomers = (i.waiting[0][0].time for i in self._undecided.values() if i.likely)
+        newcomers = self._sightings.newcomers()
         events += detector.update(
             frame, moving, chain(newcomers, naming.newcomers() if naming else ())
         )
@@ -288,100 +241,9 @@ class TrackingStage:
         self.last_index = result.index
         return replace(
             result,
-            objects=self._listed(frame),
+            objects=self.listed(frame),
             events=events,
             scene=scene,
             evidence=None,
             **findings._asdict(),
         )
-
-    def _take_objects(
-        self, frame: FrameObjects, rows: list[list[float]]
-    ) -> tuple[list[Sighting], list[TrackedObject], list[TrackedObject]]:
-        """List those within the region.
-
-        Returns what makes an event, where that is now, and the tracks that have left the region.
-        """
-        options, moving, shown, outside = self._options, [], [], []
-        required = 0 if options.small_things else frame.least_area
-        still_since = frame.time - (options.max_still or math.inf) * _slowness(frame)
-        enough = max(frame.least_area, 1e-9)
-        for row in rows:
-            # A few pixels over the region's edge are not enough.
-            within = row[INSIDE] >= (
-                enough if required or row[AREA] > 2 * enough else row[AREA] / 2
-            )
-            if not row[KEY]:
-                frame.found += [as_object(row, None)] * within
-                continue
-            key = int(row[KEY])
-            identity = self._identities.by_key.get(key) or self._identities.of(key)
-            identity.large = identity.large or row[AREA] >= required
-            if within:
-                identity.entered = True
-                frame.found.append(seen := as_object(row, identity.number))
-                if identity.number and not identity.waiting:
-                    self._summarise(frame, seen)
-                    if row[STIRRED] > still_since:
-                        moving.append((frame, seen))
-                        shown.append(seen)
-                    continue
-                identity.waiting.append((frame, len(frame.found) - 1))
-                self._undecided[key] = identity
-            if identity.waiting and identity.reason == "object":
-                moving += self._confirm(identity)
-                shown.append(as_object(row, identity.number))
-            if not within and self.naming and identity.number in self._summaries:
-                outside.append(as_object(row, identity.number))
-        return moving, shown, outside
-
-    def _confirm(self, identity: Identity) -> list[Sighting]:
-        """Fill in its number in the frames so far. Returns those since it began to stir."""
-        if identity.number is None:
-            self._identities.give_number(identity)
-        moving = []
-        while identity.waiting:
-            frame, place = identity.waiting.popleft()
-            frame.found[place] = seen = frame.found[place]._replace(track=identity.number)
-            self._summarise(frame, seen)
-            if frame.time >= identity.onset:
-                moving.append((frame, seen))
-        return moving
-
-    def _summarise(self, frame: FrameObjects, seen: TrackedObject) -> None:
-        assert seen.track is not None
-        if (summary := self._summaries.get(seen.track)) is None:
-            self._summaries[seen.track] = TrackSummary(frame, seen, self._sides or (1, 1))
-        else:
-            summary.add(frame, seen)
-        self._measurer.add(frame, seen)
-        self._seen.append((frame, seen))
-
-    def _forget_before(self, time: float) -> float:
-        """Returns the time of the earliest frame in which a track still waits for its number."""
-        earliest = math.inf
-        for key, identity in list(self._undecided.items()):
-            waiting = identity.waiting
-            while waiting and waiting[0][0].time < time:
-                waiting.popleft()
-            if waiting:
-                earliest = min(earliest, waiting[0][0].time)
-            else:
-                del self._undecided[key]
-        return earliest
-
-
-def _slowness(frame: FrameObjects) -> float:
-    """In a time-lapse, a wait of so many seconds is one of so many frames."""
-    return max(frame.duration, 1)
-
-
-def _scaled(seen: Observation, shape: tuple[int, ...], size: tuple[int, ...]) -> list[list[float]]:
-    table = seen.table
-    if shape != size:
-        across, down, factors = size[1] / shape[1], size[0] / shape[0], np.ones(table.shape[1])
-        factors[[X, WIDTH, CENTROID_X]], factors[[Y, HEIGHT, CENTROID_Y]] = across, down
-        factors[[AREA, INSIDE]] = across * down
-        table = table * factors
-    rows: list[list[float]] = table.tolist()
-    return rows

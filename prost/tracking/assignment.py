@@ -9,6 +9,7 @@ import numpy as np
 from prost.tracking.records import (
     ALONE,
     MISSING,
+    centroid_variance,
     colour_distance,
     gap,
     helper,
@@ -16,10 +17,14 @@ from prost.tracking.records import (
     is_established,
     kernel,
     mahalanobis,
+    project,
     size,
+    speed,
 )
+from prost.tracking.tuning import SPECK_PIXELS
 
 CANDIDATES = 6  # blobs that are considered for each track
+_SLIDE = 0.1  # of its pixels' covariance: a piece that is gained or lost moves the centroid
 
 
 def assign(tracks: np.ndarray, blobs: np.ndarray, width: int, height: int, tuning: Any) -> None:
@@ -50,8 +55,8 @@ def predict(tracks: Any, elapsed: float, step: Any, moved: bool, tuning: Any) ->
         if moved:
             _follow_camera(track, step)
         _shift(track, track.vx * elapsed, track.vy * elapsed)
-        speed = math.sqrt(track.vx**2 + track.vy**2)
-        noise = (tuning[0].acceleration * size(track) + tuning[0].turning * speed) ** 2 * elapsed
+        change = tuning[0].acceleration * size(track) + tuning[0].turning * speed(track)
+        noise = change**2 * elapsed
         track.var_place += elapsed * (2 * track.covar + elapsed * (track.var_speed + noise / 3))
         track.covar += elapsed * (track.var_speed + noise / 2)
         track.var_speed += noise
@@ -65,23 +70,14 @@ def _shift(track: Any, dx: float, dy: float) -> None:
 
 
 @helper
-def _project(step: Any, x: float, y: float) -> tuple[float, float]:
-    depth = max(step[2, 0] * x + step[2, 1] * y + step[2, 2], 1e-3)
-    across = step[0, 0] * x + step[0, 1] * y + step[0, 2]
-    return across / depth, (step[1, 0] * x + step[1, 1] * y + step[1, 2]) / depth
-
-
-@helper
 def _follow_camera(track: Any, step: Any) -> None:
-    x, y = _project(step, track.x, track.y)
+    x, y = project(step, track.x, track.y)
     _shift(track, x - track.x, y - track.y)
-    track.seen_x, track.seen_y = _project(step, track.seen_x, track.seen_y)
-    track.origin_left, track.origin_top = _project(step, track.origin_left, track.origin_top)
-    track.origin_right, track.origin_bottom = _project(
-        step, track.origin_right, track.origin_bottom
-    )
-    track.rest_left, track.rest_top = _project(step, track.rest_left, track.rest_top)
-    track.rest_right, track.rest_bottom = _project(step, track.rest_right, track.rest_bottom)
+    track.seen_x, track.seen_y = project(step, track.seen_x, track.seen_y)
+    track.origin_left, track.origin_top = project(step, track.origin_left, track.origin_top)
+    track.origin_right, track.origin_bottom = project(step, track.origin_right, track.origin_bottom)
+    track.rest_left, track.rest_top = project(step, track.rest_left, track.rest_top)
+    track.rest_right, track.rest_bottom = project(step, track.rest_right, track.rest_bottom)
 
 
 @kernel
@@ -96,7 +92,7 @@ def _take_best(
             candidates[row, rank], gains[row, rank] = 0, 0.0
         if track.state != MISSING:
             continue
-        reach = 4 * math.sqrt(track.var_place) + 0.5 * size(track) + 2
+        reach = 4 * math.sqrt(track.var_place) + size(track) / 2 + 2
         for column in range(len(blobs)):
             if gap(track, blobs[column]) > reach:
                 continue
@@ -118,11 +114,11 @@ def _take_best(
 @helper
 def _cost(track: Any, blob: Any, width: int, height: int, tuning: Any) -> float:
     """The negative log-likelihood of the blob's place, area and colour."""
-    # A piece that is gained or lost moves the centroid along the object.
-    spread = track.var_place + (tuning.outline_noise * size(track) + 0.5) ** 2
-    xx, yy = spread + 0.1 * (track.xx + blob.xx), spread + 0.1 * (track.yy + blob.yy)
-    distance = mahalanobis(blob.x - track.x, blob.y - track.y, xx, 0.1 * (track.xy + blob.xy), yy)
-    growth = abs(math.log((blob.area + 4) / (track.area + 4)))
+    spread = track.var_place + centroid_variance(track, tuning.outline_noise)
+    xx, yy = spread + _SLIDE * (track.xx + blob.xx), spread + _SLIDE * (track.yy + blob.yy)
+    xy = _SLIDE * (track.xy + blob.xy)
+    distance = mahalanobis(blob.x - track.x, blob.y - track.y, xx, xy, yy)
+    growth = abs(math.log((blob.area + SPECK_PIXELS) / (track.area + SPECK_PIXELS)))
     colour = colour_distance(track.colour, blob.colour)
     if is_cut(blob, width, height) or is_cut(track, width, height):  # coming in or going out
         growth, colour = growth / 2, colour / 2
@@ -130,7 +126,7 @@ def _cost(track: Any, blob: Any, width: int, height: int, tuning: Any) -> float:
         distance = min(distance, 6 + 0.2 * distance)
     return (
         distance / 2
-        + math.log(1 + 4 * track.var_place / (track.area + 4))
+        + math.log(1 + 4 * track.var_place / (track.area + SPECK_PIXELS))
         + tuning.area_cost * growth
         + tuning.colour_cost * colour
         + tuning.newcomer_cost * (not is_established(track))

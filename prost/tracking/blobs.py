@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from prost.tracking.records import BANDS, BLOB, band, frozen, helper, kernel
+from prost.tracking.records import BANDS, BLOB, COLOURS, band, frozen, helper, kernel
 
 MOST_BLOBS = 1000  # of a frame, the largest first
 _SAMPLES = 128  # pixels of each blob
@@ -50,7 +50,7 @@ class BlobFinder:
         """
         mask = frozen(mask)
         words = mask.reshape(-1)[: mask.size // 8 * 8].view(np.uint64)
-        while (runs := _find_runs(mask, words, self._runs)) < 0:
+        while (runs := find_runs(mask, words, self._runs)) < 0:
             self._runs = np.empty((4 * len(self._runs), 4), np.int32)
             self._areas = np.empty(len(self._runs), np.int64)
         if not runs:
@@ -76,7 +76,7 @@ class BlobFinder:
 
 
 @kernel
-def _find_runs(mask: Any, words: Any, runs: Any) -> int:
+def find_runs(mask: Any, words: Any, runs: Any) -> int:
     """Returns their number, or -1 if there is no room for them."""
     height, width = mask.shape
     count = place = 0
@@ -231,5 +231,5 @@ def _mean_colours(blob: Any, samples: Any, weights: Any) -> None:
         weights[part] += 1
         for channel in range(3):
             blob.colour[3 * part + channel] += samples[sample, 2 + channel]
-    for index in range(3 * BANDS):
+    for index in range(COLOURS):
         blob.colour[index] /= weights[index // 3]

@@ -3,7 +3,7 @@
 import math
 
 _SETTLE_SECONDS = 1.0  # for the model and the camera's exposure to follow
-_LONGEST_HOLD = 5.0  # seconds for which a change keeps tracks and events open
+LONGEST_HOLD = 5.0  # seconds for which a change keeps tracks and events open
 _SUDDEN_SHARE = 0.5  # of the picture, turning into foreground from one frame to the next
 _SETTLED_SHARE = 0.25
 _ROUNDING = 1e-6
@@ -26,4 +26,4 @@ class SceneChanges:
         self.unsettled = since < _SETTLE_SECONDS - _ROUNDING or (before and share > _SETTLED_SHARE)
         self.begins = self.unsettled and not before
         self.flooded = self.unsettled and share > _SETTLED_SHARE
-        self.holding = self.unsettled and since < _LONGEST_HOLD
+        self.holding = self.unsettled and since < LONGEST_HOLD

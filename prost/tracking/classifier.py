@@ -1,7 +1,7 @@
 """The verdict on a track, from its features. ``python -m training.visits.fit`` fits it."""
 
 import functools
-import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,35 +10,46 @@ from prost.tracking.features import FEATURES
 
 WEIGHTS = Path(__file__).with_name("classifier.npz")
 CLASSES = ("object", "in_place", "light", "weather")
-_CHECKED = [
-    list(FEATURES).index(n) for n in ("size", "travel", "reach", "clutter", "unrest", "watched")
-]
+
+# Plain cases overrule the network, which knows only the generated clips. Each is a set of bounds
+# on features. What is solid and keeps a course is an object, and what stays put is not.
+_PASSING = {
+    "size": (0.04, np.inf),
+    "travel": (3, np.inf),
+    "straightness": (0.9, np.inf),
+    "sharpness": (1, np.inf),
+    "hits": (4, np.inf),
+    "jitter": (0, 0.15),
+    "texture": (-1, 0.3),
+    "downpour": (0, 0),
+    "escort": (0, 0.3),
+    "clutter": (0, 0.5),
+}
+_STILL = {"travel": (0, 0), "speed": (0, 0.03), "jitter": (0, 0.05)}
+_LOWS, _HIGHS = np.array(
+    [[case.get(name, (-np.inf, np.inf)) for name in FEATURES] for case in (_PASSING, _STILL)]
+).transpose(2, 0, 1)[:, :, None]
+
+Weights = Mapping[str, np.ndarray]
 
 
 @functools.cache
-def _layers() -> tuple[np.ndarray, ...]:
+def _shipped() -> Weights:
     with np.load(WEIGHTS) as file:
-        return tuple(file[name] for name in ("hidden", "hidden_bias", "output", "output_bias"))
+        return dict(file)
 
 
-def classify(features: np.ndarray) -> np.ndarray:
+def compress(features: np.ndarray, weights: Weights) -> np.ndarray:
+    """Bound each feature to the range that was fitted, and make large values logarithmic."""
+    bounded = np.minimum(np.maximum(features, weights["low"]), weights["high"])
+    return np.asarray(np.arcsinh(bounded / weights["scale"]))
+
+
+def classify(features: np.ndarray, weights: Weights | None = None) -> np.ndarray:
     """The logits of ``CLASSES``, a row for each track. It is an object if that is the highest."""
-    hidden, hidden_bias, output, output_bias = _layers()
-    logits: np.ndarray = np.tanh(features @ hidden + hidden_bias) @ output + output_bias
-    logits[_must_travel_further(features), 0] = -np.inf
+    weights = weights or _shipped()
+    hidden = np.tanh(compress(features, weights) @ weights["hidden"] + weights["hidden_bias"])
+    logits: np.ndarray = hidden @ weights["output"] + weights["output_bias"]
+    passing, still = ((features >= _LOWS) & (features <= _HIGHS)).all(axis=2)
+    logits[passing, 0], logits[still, 0] = np.inf, -np.inf
     return logits
-
-
-def _must_travel_further(features: np.ndarray) -> np.ndarray:
-    """Those that have not yet gone further than swaying or chance would take them.
-
-    That is asked of what was there from the start, unless it is small or close to the lens, and of
-    any track amid dense clutter or at a place that is never at rest, as a clock is.
-    """
-    size, travel, reach, clutter, unrest, watched = features[:, _CHECKED].T
-    always_there = (watched < 1) & (size > math.log(0.05)) & (size < math.log(0.2))
-    sways = always_there & (travel < math.log(1.3))
-    chance = (clutter > math.log(15)) & (travel < math.log(8))
-    restless = (unrest > math.log(0.3)) & (reach < math.log(0.05))
-    doubtful: np.ndarray = (sways | chance | restless) & (reach < math.log(0.16))
-    return doubtful

@@ -5,11 +5,13 @@ import numpy as np
 from prost.tracking.assignment import assign, predict
 from prost.tracking.blobs import MOST_BLOBS, Blobs
 from prost.tracking.merging import SUMS, regroup, share
+from prost.tracking.pieces import adopt, gather
 from prost.tracking.records import ABSORBED, BLOB, LEFT, LOST, TRACK, frozen
+from prost.tracking.stirring import notice_stirring
 from prost.tracking.updating import COLUMNS, update
 
 _MOST_TRACKS = 3 * MOST_BLOBS  # with those that coast
-_LONGEST_STEP = 10.0  # seconds between two frames that a track outlasts
+LONGEST_PAUSE = 10.0  # seconds between two frames that a track outlasts
 _AT_REST = frozen(np.eye(3))
 
 
@@ -41,32 +43,27 @@ class Follower:
         ``camera_step`` takes the last frame's pixels to this one's. Established tracks may be
         missing for ``patience`` seconds longer than usual.
         """
-        unbroken = elapsed <= _LONGEST_STEP and image.shape[:2] == self._size
+        unbroken = elapsed <= LONGEST_PAUSE and image.shape[:2] == self._size
         ended, self._size = self._none if unbroken else self.end_all(), image.shape[:2]
         tracks, records, (height, width) = self.tracks, blobs.records, image.shape[:2]
-        if len(tracks):
-            step = _AT_REST if camera_step is None else frozen(camera_step.astype(float))
-            predict(tracks, elapsed, step, camera_step is not None, self._tuning)
-            if len(records):
-                assign(tracks, records, width, height, self._tuning)
-                regroup(tracks, records, blobs.samples, elapsed, width, height, self._tuning)
-                share(
-                    tracks,
-                    records,
-                    blobs.samples,
-                    self._parts,
-                    self._members,
-                    self._sums,
-                    self._tuning,
-                )
-        elif not len(records):
+        if not len(tracks) and not len(records):
             return self._table[:0], ended
+        tuning, samples, parts = self._tuning, blobs.samples, self._parts
+        step = _AT_REST if camera_step is None else frozen(camera_step.astype(float))
+        adopt(tracks, tuning)
+        predict(tracks, elapsed, step, camera_step is not None, tuning)
+        if len(records):
+            assign(tracks, records, width, height, tuning)
+            regroup(tracks, records, samples, elapsed, width, height, tuning)
+            gather(tracks, records, elapsed, tuning)
+            share(tracks, records, samples, parts, self._members, self._sums, tuning)
         count, ending, rows = update(
-            *(self._all, len(tracks), records, self._parts, image, time, elapsed, patience),
-            *(self._next_key, self._table, self._tuning),
+            *(self._all, len(tracks), records, parts, height, width, time, elapsed, patience),
+            *(self._next_key, self._table, tuning),
         )
         self._next_key += count - len(tracks)
         self.tracks = tracks = self._all[:count]
+        notice_stirring(tracks, image, time, self._table)
         if ending:
             # As bytes: NumPy copies records field by field, which takes many times as long.
             over, raw = tracks["state"] >= LEFT, tracks.view(np.uint8).reshape(count, -1)

@@ -1,41 +1,44 @@
-"""Blobs that hold several objects, and objects that are broken into several blobs."""
+"""Blobs that hold several objects, and how their pixels are shared."""
 
 import math
 from typing import Any
 
 from prost.tracking.records import (
-    ABSORBED,
     ALONE,
     BANDS,
     HIDDEN,
     MISSING,
     SHARING,
+    absorb,
     band,
     gap,
+    has_travelled,
     helper,
     is_cut,
     is_established,
     is_young,
     kernel,
     mahalanobis,
-    size,
 )
+from prost.tracking.tuning import SPECK_PIXELS
 
 _MASS, _X, _Y, _XX, _XY, _YY, _INSIDE, _WEIGHT = range(8)  # sums over a track's share of a blob
-SUMS = 8
+SUMS = _WEIGHT + 1
+_SWOLLEN = 4  # times its tracks' area, from which a blob hides them
+_EM_STEPS = 3
 
 
 @kernel
 def regroup(
     tracks: Any, blobs: Any, samples: Any, elapsed: float, width: int, height: int, tuning: Any
 ) -> None:
-    """Let tracks without a blob share the one that covers them, and give tracks their pieces."""
+    """Let tracks without a blob share the one that covers them."""
     for index in range(len(tracks)):
         if tracks[index].state == ALONE:
             blob = blobs[tracks[index].blob]
             blob.sharers, blob.claimed = 1, tracks[index].area
     for index in range(len(tracks)):
-        if tracks[index].state == MISSING and tracks[index].hits >= 3:
+        if tracks[index].state == MISSING and tracks[index].hits > 2:
             _join_cover(tracks, index, blobs, samples, tuning[0])
     for index in range(len(tracks)):
         track = tracks[index]
@@ -47,10 +50,12 @@ def regroup(
             if blob.owner != index:
                 host = tracks[blob.owner]
                 crowded = blob.area < host.area + tuning[0].room * track.area
+                crowded |= track.area < tuning[0].piece_share * host.area
                 track.redundant = (track.redundant + elapsed) * crowded
         else:
             track.redundant = 0.0
-        swollen = blob.area > 4 * blob.claimed + 20 and not is_cut(track, width, height)
+        swollen = blob.area > _SWOLLEN * (blob.claimed + SPECK_PIXELS)
+        swollen &= not is_cut(track, width, height)
         if swollen and not is_young(track):  # as by a beam of light, which is a track of its own
             track.state, track.blob = HIDDEN, -1
     for index in range(len(blobs)):
@@ -59,9 +64,6 @@ def regroup(
     for index in range(len(tracks)):
         if tracks[index].state <= SHARING and blobs[tracks[index].blob].owner < 0:
             blobs[tracks[index].blob].owner = index
-    for index in range(len(tracks)):
-        if tracks[index].state <= SHARING and blobs[tracks[index].blob].owner == index:
-            _gather_pieces(tracks, index, blobs, tuning[0])
 
 
 @helper
@@ -86,16 +88,19 @@ def _join_cover(tracks: Any, index: int, blobs: Any, samples: Any, tuning: Any) 
         host = tracks[blob.owner]
         is_piece = host.parent == track.key or not is_established(host)
         if is_piece and is_established(track) and track.area > host.area / 2:
-            host.state, host.blob = ABSORBED, -1
+            absorb(host, track)
             blob.owner, blob.sharers, blob.claimed = -1, blob.sharers - 1, blob.claimed - host.area
         elif not is_established(track):
             return
         elif track.parent == host.key or (
             is_young(track) and blob.area > 2 * (blob.claimed + track.area)
         ):
-            track.state = ABSORBED
+            absorb(track, host)
             return
         elif track.redundant > tuning.redundant_seconds:
+            return
+        elif track.area < tuning.piece_share * host.area and not has_travelled(track):
+            track.state = HIDDEN  # or else a passer-by would carry a twig's track away
             return
     track.blob, track.state = best, ALONE
     blob.sharers, blob.claimed = blob.sharers + 1, blob.claimed + track.area
@@ -103,74 +108,11 @@ def _join_cover(tracks: Any, index: int, blobs: Any, samples: Any, tuning: Any) 
         blob.owner = index
 
 
-@helper
-def _gather_pieces(tracks: Any, index: int, blobs: Any, tuning: Any) -> None:
-    track, whole = tracks[index], blobs[tracks[index].blob]
-    reach = max(track.width, track.height) / 2
-    for column in range(len(blobs)):
-        piece = blobs[column]
-        if gap(piece, whole) > reach or piece.owner == index or piece.sharers > 1:
-            continue
-        if piece.area == 0:  # it has become a part of another
-            continue
-        width = max(piece.right, whole.right) - min(piece.left, whole.left)
-        height = max(piece.bottom, whole.bottom) - min(piece.top, whole.top)
-        fits = (
-            track.hits >= 2
-            and track.state == ALONE
-            and gap(piece, track) < 0
-            and width < tuning.piece_fit * track.width + 1
-            and height < tuning.piece_fit * track.height + 1
-            and whole.area + piece.area < tuning.piece_fit**2 * track.area
-        )
-        close = gap(piece, whole) <= tuning.piece_gap * size(whole)
-        # Of an object that is coming into view, more may show than was expected.
-        emerging = track.hits >= 2 and is_young(track) and gap(piece, track) < 0
-        minor = (
-            gap(piece, whole) <= 2 * tuning.piece_gap * size(whole)
-            and piece.area < tuning.piece_share * whole.area
-        )
-        if piece.owner < 0:
-            belongs = fits or minor or (close and emerging)
-        else:
-            other = tracks[piece.owner]
-            related = other.parent == track.key or track.parent == other.key
-            if other.state != ALONE or (is_established(other) and not related):
-                continue
-            # Pieces that appear together have tracks of their own, until they move as one.
-            apart = math.sqrt((other.vx - track.vx) ** 2 + (other.vy - track.vy) ** 2)
-            along = other.hits >= 3 and apart < 0.3 * math.sqrt(track.vx**2 + track.vy**2)
-            young = not is_established(other) and piece.area <= whole.area
-            belongs = (young and (fits or (close and along))) or (minor and related)
-            if belongs:
-                other.state, other.blob = ABSORBED, -1
-        if belongs:
-            # A stray speck or a scrap of shadow beside it would make its box flicker.
-            if fits or emerging or not minor:
-                _unite(whole, piece)
-                whole.sharers *= track.state == SHARING  # 0 marks an object in pieces
-            piece.owner, piece.area = index, 0.0
-
-
-@helper
-def _unite(whole: Any, piece: Any) -> None:
-    share = piece.area / (whole.area + piece.area)
-    dx, dy = piece.x - whole.x, piece.y - whole.y
-    whole.xx += share * (piece.xx - whole.xx + (1 - share) * dx * dx)
-    whole.xy += share * (piece.xy - whole.xy + (1 - share) * dx * dy)
-    whole.yy += share * (piece.yy - whole.yy + (1 - share) * dy * dy)
-    whole.x, whole.y = whole.x + share * dx, whole.y + share * dy
-    whole.left, whole.right = min(whole.left, piece.left), max(whole.right, piece.right)
-    whole.top, whole.bottom = min(whole.top, piece.top), max(whole.bottom, piece.bottom)
-    whole.area, whole.inside = whole.area + piece.area, whole.inside + piece.inside
-    whole.confidence += share * (piece.confidence - whole.confidence)
-
-
 @kernel
 def share(
     tracks: Any, blobs: Any, samples: Any, parts: Any, members: Any, sums: Any, tuning: Any
 ) -> None:
-    """Divide each shared blob among its tracks, by three steps of EM with their shapes held.
+    """Divide each shared blob among its tracks, by EM with their shapes held.
 
     ``parts`` gets a blob's record for each of those tracks. ``members`` and ``sums`` are scratch.
     """
@@ -182,7 +124,7 @@ def share(
             if tracks[index].blob == column:
                 members[count], count = index, count + 1
                 parts[index].x, parts[index].y = tracks[index].x, tracks[index].y
-        for _ in range(3):
+        for _ in range(_EM_STEPS):
             _expect(tracks, blob, samples, parts, members[:count], sums, tuning[0].pixel_colour)
             for index in members[:count]:
                 if sums[index, _MASS] > 0.5:

@@ -12,7 +12,11 @@ import numpy as np
 
 from prost_kernels.cpu import jit
 
+LEAST_SECONDS = 0.25  # in view; anything shorter is a flash, and gets no verdict
+YOUNG_SECONDS = 0.7  # for which an object may still be coming into view
 BANDS = 3  # an object's colour is the mean of its top, middle and bottom
+COLOURS = 3 * BANDS
+ARMS_LENGTH = 0.4  # sizes from an object, within which a blob may belong to it
 GRID = 8  # points a side at which the picture is compared, to tell whether an object stirs
 
 
@@ -33,7 +37,7 @@ BLOB = _record(
     "first_sample samples "
     "owner "  # index of a track, or -1
     "sharers",  # tracks that have a part of it
-    colour=3 * BANDS,
+    colour=COLOURS,
 )
 TRACK = _record(
     f"{_SHAPE} "  # filtered, except for the box
@@ -41,18 +45,21 @@ TRACK = _record(
     "width height "  # of its box when it is alone and whole
     "born seen seen_x seen_y "
     "redundant "  # seconds for which the blob that it shares has had no room for it
+    "apart "  # seconds for which its large pieces have been apart
     # What the verdict needs:
     "origin_left origin_top origin_right origin_bottom origin_size "
     "travel path surprise jitter clutter unrest "
-    "brightness contrast tint texture sharpness novelty escort "
+    "brightness texture sharpness novelty escort "
     "next_verdict "
     # Where and when it last stirred, and when it last began to after a rest:
-    "rest_left rest_top rest_right rest_bottom stirred onset",
+    "rest_left rest_top rest_right rest_bottom stirred onset stirred_x stirred_y stirred_area",
     "key hits frames looks "
-    "parent "  # key of the track that it may be a piece of, or 0
+    "confirmed "  # and so needs no more verdicts; the tracker itself does not read it
+    "entered "  # it began at the border of the frame
+    "parent "  # key of the track that it may be a piece of, or that has absorbed it; or 0
     "blob "  # index in this frame, or -1
     "state",
-    colour=3 * BANDS,
+    colour=COLOURS,
     rest_picture=GRID * GRID,
 )
 # A track's state in a frame. From `LEFT` on, it has ended.
@@ -83,10 +90,51 @@ def size(shape: Any) -> float:
 
 
 @jit.part
+def speed(track: Any) -> float:
+    return math.hypot(track.vx, track.vy)
+
+
+@helper
+def centroid_variance(shape: Any, noise: float) -> float:
+    """``noise`` is in sizes. Half a pixel is added for the grid."""
+    return (noise * size(shape) + 0.5) ** 2
+
+
+@helper
+def running_mean(mean: float, value: float, count: int) -> float:
+    """With ``value`` as the ``count``-th. Beyond the first few, old values fade."""
+    return mean + (value - mean) / min(count, 5)
+
+
+@helper
+def project(homography: Any, x: float, y: float) -> tuple[float, float]:
+    depth = max(homography[2, 0] * x + homography[2, 1] * y + homography[2, 2], 1e-3)
+    across = homography[0, 0] * x + homography[0, 1] * y + homography[0, 2]
+    return across / depth, (homography[1, 0] * x + homography[1, 1] * y + homography[1, 2]) / depth
+
+
+@helper
+def absorb(part: Any, whole: Any) -> None:
+    """End a track that has turned out to be a piece of another."""
+    part.state, part.blob, part.parent = ABSORBED, -1, whole.key
+
+
+@jit.part
 def gap(one: Any, other: Any) -> float:
     """The space between two boxes; negative if they overlap."""
     across = max(one.left - other.right, other.left - one.right)
     return max(across, max(one.top - other.bottom, other.top - one.bottom))
+
+
+@helper
+def common_shift(low: float, high: float) -> float:
+    """How far opposite edges have moved the same way. What grows or shrinks does not travel."""
+    return min(abs(low), abs(high)) if low * high > 0 else 0.0
+
+
+@helper
+def is_beside(piece: Any, whole: Any) -> bool:
+    return gap(piece, whole) <= ARMS_LENGTH * size(whole)
 
 
 @jit.part
@@ -100,13 +148,19 @@ def is_cut(shape: Any, width: int, height: int) -> bool:
 @jit.part
 def is_established(track: Any) -> bool:
     """Whether it has been seen too often to be blobs that line up by chance."""
-    return (track.hits >= 4) & (track.seen - track.born >= 0.25)
+    return (track.hits >= 4) & (track.seen - track.born >= LEAST_SECONDS)
 
 
 @jit.part
 def is_young(track: Any) -> bool:
     """Whether it may show only a part of an object that is still coming into view."""
-    return track.seen - track.born < 0.7
+    return track.seen - track.born < YOUNG_SECONDS
+
+
+@helper
+def has_travelled(track: Any) -> bool:
+    """Whether it has gone further than swaying would take it."""
+    return track.travel > 2 * size(track)
 
 
 @helper
@@ -124,6 +178,6 @@ def band(y: float, top: float, bottom: float) -> int:
 def colour_distance(one: Any, other: Any) -> float:
     """The mean difference, in grey levels."""
     total = 0.0
-    for index in range(3 * BANDS):
+    for index in range(COLOURS):
         total += abs(one[index] - other[index])
-    return total / (3 * BANDS)
+    return total / COLOURS

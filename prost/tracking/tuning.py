@@ -4,6 +4,7 @@ import numpy as np
 
 from prost.tracking.records import frozen
 
+SPECK_PIXELS = 4  # a smaller blob may be noise
 _VALUES = {
     # The motion model
     "outline_noise": 0.12,  # sizes by which a centroid trembles
@@ -22,11 +23,14 @@ _VALUES = {
     "covered": 0.3,  # share of its area that a track must find in a blob, to have a part of it
     "room": 0.25,  # share of its area that it must add to the blob
     "redundant_seconds": 1.5,  # for which it may add less, as when one passes behind another
-    "sharing_noise": 0.3,  # as `outline_noise`
+    "sharing_noise": 0.2,  # as `outline_noise`
     "pixel_colour": 40.0,  # grey levels by which a pixel differs from its object's mean
     "piece_gap": 0.2,  # sizes between two pieces of one object
     "piece_share": 0.3,  # of an object's area, up to which a new blob beside it is a piece of it
     "piece_fit": 1.2,  # how much larger than a track's box its pieces may be together
+    "same_pace": 0.3,  # share of their speed by which the velocities of its pieces differ
+    "parting_fill": 0.75,  # large pieces whose boxes fill less of their common box may be a group
+    "parting_seconds": 0.5,  # for which such pieces stay one object
 }
 
 
@@ -36,4 +40,4 @@ def _record(values: dict[str, float]) -> np.ndarray:
 
 TUNING = _record(_VALUES)
 # For when all that moves is wanted: it follows meteors, at the price of linking raindrops.
-EAGER_TUNING = _record(_VALUES | {"first_speed": 30.0})
+EAGER_TUNING = _record(_VALUES | {"first_speed": 30.0, "colour_cost": 0.03})

@@ -86,8 +86,8 @@ def test_a_given_time_and_rate_replace_the_files_own():
     assert "other options: recorded_at" in segment(options, "2024-05-01 15:00", status=1)
 
 
-def test_a_trail_cameras_bursts_give_events():
-    shots = 6
+@pytest.mark.parametrize("shots", [3, 6])
+def test_a_trail_cameras_bursts_give_events(shots):
     Path("photos").mkdir()
     for number in range(5 * shots):
         burst, shot = divmod(number, shots)

@@ -159,6 +159,23 @@ def test_at_any_frame_rate(tmp_path, rate):
     assert scan(tmp_path, film(crossing(4, 4), rate=rate)) == [pytest.approx((4, 8), abs=0.1)]
 
 
+def test_an_animal_that_stands_through_a_burst_of_photographs_is_an_event(tmp_path):
+    def bursts():
+        for hour, painters in enumerate([(), (lambda frame, time: figure(frame, 90 + time),), ()]):
+            for shot in film(*painters, seconds=1, rate=3):
+                yield replace(shot, index=3 * hour + shot.index, time=3600 * hour + shot.time)
+
+    assert scan(tmp_path, bursts()) == [pytest.approx((3600, 3601))]
+
+
+def test_a_visitor_that_differs_by_colour_alone_is_an_event(tmp_path):
+    def wanders(frame, time):
+        if time > 2:
+            figure(frame, 120 + 50 * np.sin(time - 2), colour=(190, 10, 190))
+
+    assert len(scan(tmp_path, film(wanders, seconds=6))) == 1
+
+
 def test_tracks_keep_their_numbers_through_a_crossing(tmp_path):
     scan(tmp_path, film(crossing(2, 5), crossing(2, 5, backwards=True, y=104, height=54)))
     courses = {
@@ -178,6 +195,30 @@ def test_one_track_through_a_gap_or_a_split(tmp_path, hidden):
 
     assert scan(tmp_path, film(crossing(), obstacle)) == [pytest.approx((6, 9))]
     assert len(rows(tmp_path / "tracks.csv")) == 1
+
+
+@pytest.mark.parametrize("seconds", [2, 4, 6])
+def test_what_a_visitor_holds_out_is_part_of_the_visitor(tmp_path, seconds):
+    def carrier(frame, time):
+        x = round((WIDTH + 50) * (time - 1) / seconds) - 35
+        figure(frame, x, height=60)
+        cv2.circle(frame, (x + 23, 100), 6, (230, 220, 250), -1)
+
+    assert len(scan(tmp_path, film(carrier, seconds=seconds + 2))) == 1
+    assert len(rows(tmp_path / "tracks.csv")) == 1
+
+
+def test_five_walkers_in_sunshine_have_five_tracks(tmp_path):
+    def walkers(frame, time):
+        for number in range(5):
+            x, y = 60 * (time - 1 - 1.5 * number), 40 + 35 * (number % 3)
+            shadow = np.zeros((HEIGHT, WIDTH), np.uint8)
+            cv2.ellipse(shadow, (round(x) - 32, y + 26), (20, 6), -10, 0, 360, 1, -1)
+            frame[shadow > 0] //= 2
+            figure(frame, x, y)
+
+    scan(tmp_path, film(walkers))
+    assert len(rows(tmp_path / "tracks.csv")) == 5
 
 
 @pytest.mark.parametrize("fill", [0, 255], ids=["blank", "flooded"])
@@ -300,6 +341,17 @@ def test_a_mask_that_wears_away_is_no_stirring(tmp_path):
         return result
 
     assert len(scan(tmp_path, map(wear, film(parks, seconds=20, rate=10)))) == 1
+
+
+def test_a_parked_track_outlives_its_mask(tmp_path):
+    def stays_long(frame, time):
+        parks(frame, min(time, 10) + max(time - 60, 0))
+
+    def absorbed(result):
+        return replace(result, mask=result.mask * (not 45 < result.time < 70))
+
+    assert len(scan(tmp_path, map(absorbed, film(stays_long, seconds=73, rate=5)))) == 2
+    assert len(rows(tmp_path / "tracks.csv")) == 1
 
 
 def test_the_motion_of_the_camera_is_taken_out(tmp_path):

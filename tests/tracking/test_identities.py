@@ -48,6 +48,36 @@ def test_neighbours_that_keep_pace_stay_two():
     assert {each.track for each in found[-1]} == {1, 2}
 
 
+def test_a_group_that_parts_gets_a_track_each():
+    def places(time):
+        return [(30 + 40 * time, 60), (30 + 40 * time + 8 * (1 + time / 4), 68 + 2 * time)]
+
+    found = follow(places, 75)
+    assert len(found[10]) == 1
+    assert sorted(each.track for each in found[-1]) == [1, 2]
+    assert max(each.box.width for each in found[-1]) == 15
+
+
+def test_a_passer_by_does_not_carry_a_still_track_away():
+    tracker, tracks = prost.Tracker(fps=RATE), set()
+    for index in range(90):
+        mask = np.zeros((120, 320), np.uint8)
+        mask[60:66, 100:106] = 255 * (index < 30)
+        mask[35:85, 3 * index + 10 : 3 * index + 34] = 255
+        objects = tracker.update(200 - mask // 2, mask).objects
+        tracks |= {each.track for each in objects}
+    assert (len(objects), tracks) == (1, {None, 1})
+
+
+def test_specks_beside_a_fast_object_get_no_tracks_with_any_motion():
+    tracker, tracks = prost.Tracker(any_motion=True), set()
+    for index in range(12):
+        mask, (x, y) = np.zeros((240, 320), np.uint8), (20 + 10 * index, 20 + 13 * index)
+        mask[y : y + 12, x : x + 10] = mask[y + 20, x + 2 * (index % 3)] = 255
+        tracks |= {each.track for each in tracker.update(mask, mask).objects}
+    assert tracks == {1}
+
+
 def test_a_lost_track_is_continued_beyond_a_long_gap():
     found = follow(lambda time: [(20 + 30 * time, 120)], 140, hidden=np.s_[:, 100:190])
     assert {each.track for objects in found for each in objects} == {None, 1}
@@ -79,12 +109,13 @@ def test_the_weights_fit_the_features():
 
 @pytest.mark.parametrize(
     ("family", "wanted"),
-    [("wells", True), ("panning", True), ("doorway", True), ("rain", False), ("leaves", False)],
+    [(family, True) for family in ("wells", "panning", "doorway", "burst")]
+    + [(family, False) for family in ("rain", "leaves", "snow", "damage")],
 )
 def test_clips_of_the_suite_are_seeded_and_judged(family, wanted):
     assert np.array_equal(*(next(iter(Clip(family, 0))).image for _ in range(2)))
-    stage = TrackingStage(Recording())
-    for result, _ in Clip(family, 0).segmented("noisy"):
+    stage, seed = TrackingStage(Recording()), 3 * (family == "damage")  # its first has no mask
+    for result, _ in Clip(family, seed).segmented("prost" if family == "snow" else "noisy"):
         stage.update(result)
     stage.finish()
     assert bool(stage.event_count) == wanted

@@ -20,7 +20,8 @@ from training.visits.visitors import VISITORS, Actor, Set, visitor
 # A visitor under a panning camera, at one or two frames a second, and amid a nuisance.
 WANTED = (*VISITORS, "panning", "sparse", "troubled")
 FAMILIES = (*WANTED, *NUISANCES)
-MASKS = ("prost", "mog2", "noisy")
+# "varied" is prost at a random sensitivity, so that the fit does not rest on one network's habits.
+MASKS = ("prost", "varied", "mog2", "noisy")
 _PLAIN = {
     "swarm": 0.8,
     "wells": 1.0,
@@ -40,18 +41,24 @@ class Shot(NamedTuple):
 
 
 class Clip:
-    """The same family and seed give the same frames. Go through them once."""
+    """The same family and seed give the same frames. Go through them once.
 
-    def __init__(self, family: str, seed: int) -> None:
-        self.name = f"{family}-{seed}"
+    A nuisance lasts longer than a visit, unless the clip is ``short``.
+    """
+
+    def __init__(self, family: str, seed: int, *, short: bool = False) -> None:
+        self.family = family
+        self.name = f"{family}-{seed}" + "-short" * (short and family in NUISANCES)
         self._random = random = np.random.default_rng([zlib.crc32(family.encode()), seed])
         trouble = str(random.choice(list(NUISANCES))) if family == "troubled" else family
         self.rate = int(random.choice([1, 2] if family == "sparse" else [5, 10, 10, 15, 15, 25]))
         if family in ("waving", "darting", "swarm", "flock"):
             self.rate = max(self.rate, 10)
+        if family == "burst":
+            self.rate = int(random.integers(1, 4))
         if family in NUISANCES and random.random() < 0.1:
             self.rate = 2
-        self.seconds = 20 if family in NUISANCES and family != "static" else 11
+        self.seconds = 20 if family in NUISANCES and family != "static" and not short else 11
         self._size = size = (256, 192) if family in (*_PLAIN, "crowd") else (192, 144)
         self._pan = between(random, 0.15, 0.6) if family == "panning" else 0.0
         plain = random.random() < _PLAIN.get(family, 0.1) and not self._pan
@@ -147,9 +154,11 @@ class Clip:
 
 
 def _model_masks(clip: Clip, shots: list[Shot], method: str) -> Iterator[Result]:
-    if method == "prost":
-        subtractor = prost.BackgroundSubtractor(backend="cpu")
-        if zlib.crc32(clip.name.encode()) % 2 or _is_peopled(shots[0]):  # as a file; the rest live
+    if method != "mog2":
+        seed = zlib.crc32(clip.name.encode())
+        sensitivity = np.random.default_rng(seed).uniform(0.35, 0.8) if method == "varied" else 0.5
+        subtractor = prost.BackgroundSubtractor(backend="cpu", sensitivity=sensitivity)
+        if seed % 2 or shots[0].actors.any():  # as a file; the rest as a camera
             subtractor.look_ahead(shot.image for shot in shots[:: max(1, len(shots) // 24)])
         model = Segmenter(subtractor)
     else:
@@ -161,10 +170,6 @@ def _model_masks(clip: Clip, shots: list[Shot], method: str) -> Iterator[Result]
             yield replace(result, mask=cv2.medianBlur(result.mask, 3) * np.uint8(index > 0))
         else:  # the probability has no part in tracks or events, and would fill the cache
             yield replace(result, evidence=result.evidence._replace(probability=None))
-
-
-def _is_peopled(shot: Shot) -> bool:
-    return bool(shot.actors.any())
 
 
 def _noisy_masks(clip: Clip, shots: list[Shot]) -> Iterator[Result]:
@@ -179,6 +184,9 @@ def _noisy_masks(clip: Clip, shots: list[Shot]) -> Iterator[Result]:
     threshold, grow = random.uniform(14, 35), random.random() < 0.3
     for index, shot in enumerate(shots):
         mask = np.minimum(shot.actors, 1) * np.uint8(255)
+        if clip.family == "leaving":  # nothing until it moves, and from then on its ghost too
+            mask[shots[0].actors > 0] = 255
+            mask *= not np.array_equal(shot.actors, shots[0].actors)
         if clip.has_nuisance:
             scene = usual if learns and clip.verdict == "in_place" else shot.empty
             now, scene = (

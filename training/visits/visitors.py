@@ -245,10 +245,53 @@ def sunshine(stage: Set) -> list[Actor]:
     return actors
 
 
+def sudden(stage: Set) -> list[Actor]:
+    """A plain block that shows all at once, slides some way, and is gone."""
+    random, size = stage.random, stage.share(0.04, 0.2)
+    progress = (stage.times - random.uniform(0.5, 4)) / random.uniform(1, 4)
+    start, end = (stage.somewhere(0.1) * (0.35, 1) + (x * stage.size[0], 0) for x in (0, 0.65))
+    places = start + np.outer(progress if random.random() < 0.5 else 1 - progress, end - start)
+    figure = stage.figure("vehicle")
+    figure.colours = [figure.colours[0]] * 3
+    actor = _actor(stage, figure, places, size)
+    places[(progress < 0) | (progress > 1)] = np.nan
+    return [actor]
+
+
+def pair(stage: Set) -> list[Actor]:
+    """Two who keep pace side by side, as a walker and a shadow do."""
+    size, kind = stage.share(0.03, 0.12), str(stage.random.choice(["walker", "animal"]))
+    first = _crossing(stage, size, stage.random.uniform(0, 3), stage.random.uniform(4, 8), kind)
+    angle = stage.random.uniform(0, 2 * np.pi)
+    offset = np.array([np.cos(angle), np.sin(angle)]) * size * stage.random.uniform(1.8, 2.6)
+    return [first, _actor(stage, stage.figure(kind), first.places + offset, size)]
+
+
+def leaving(stage: Set) -> list[Actor]:
+    """A vehicle or a sleeper that has become background sets off, and leaves a ghost behind."""
+    random, size = stage.random, stage.share(0.08, 0.25)
+    angle = random.normal(np.pi * random.integers(2), 0.4)
+    way = np.array([np.cos(angle), np.sin(angle)]) * size * between(random, 0.7, 3)
+    places = stage.somewhere(0.3) + np.outer((stage.times - random.uniform(6, 7)).clip(0), way)
+    return [_actor(stage, stage.figure("vehicle", "animal", "walker"), places, size)]
+
+
+def burst(stage: Set) -> list[Actor]:
+    """An animal in three photographs of a trail camera, which may be its first."""
+    random, size = stage.random, stage.share(0.08, 0.25)
+    shots = np.arange(len(stage.times)) - random.choice([0, len(stage.times) // 2])
+    angle = random.normal(np.pi * random.integers(2), 0.3)
+    step = min(size * random.uniform(0.4, 1.5), stage.size[0] / 4)
+    places = stage.somewhere(0.35) + np.outer(shots - 1, [np.cos(angle), np.sin(angle)]) * step
+    actor = _actor(stage, stage.figure("animal", "walker"), places, size)
+    places[(shots < 0) | (shots > 2)] = np.nan
+    return [actor]
+
+
 VISITORS: dict[str, Callable[[Set], list[Actor]]] = {
     family.__name__: family
     for family in (
         *(visitor, far, darting, approaching, doorway, lingering, waving, sleeping),
-        *(swarm, flock, wells, crowd, traffic, sunshine),
+        *(swarm, flock, wells, crowd, traffic, sunshine, pair, sudden, leaving, burst),
     )
 }
