@@ -8,7 +8,6 @@ import numpy as np
 from prost.backends.interface import Array, Grid, Tuning
 from prost.model.camera_fit import IDENTITY, STILL, distance, in_pixels, inv, warp
 from prost.model.images import is_tensor, on_host
-from prost_kernels.constants import SHADOW
 from prost_kernels.formulas import shifted
 
 BELOW, ABOVE = 127 / 255, 128 / 255  # a half, so far off that 8 bits keep the side
@@ -27,7 +26,7 @@ class LastFrame:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.mask: Array = None  # a copy, as callers change theirs; on the host a bit a pixel
+        self.mask: Array = None  # a copy, as callers change theirs
         self.known: np.ndarray | None = None
         self.transform: np.ndarray | None = None  # from the model to the frame, if they differ
         self.step = IDENTITY  # in cells
@@ -35,8 +34,10 @@ class LastFrame:
 
     def keep(self, mask: Array, known: np.ndarray | None) -> None:
         self.known = known
-        objects = mask == 255 if self.tuning.shadow == SHADOW else mask
-        self.mask = objects.bool().clone() if is_tensor(mask) else np.packbits(objects)
+        if isinstance(self.mask, np.ndarray) and isinstance(mask, np.ndarray):
+            self.mask[...] = mask
+        else:
+            self.mask = mask.clone() if is_tensor(mask) else mask.copy()
 
     def details(self, probability: np.ndarray) -> FrameDetails:
         """``probability`` is that of the model's cells."""
@@ -53,8 +54,7 @@ class LastFrame:
         """Outlines follow the pixels' colours, so there the mask decides the side of a half."""
         grid = self.grid
         whole = cv2.resize(cells, None, None, grid.factor, grid.factor)[: grid.height, : grid.width]
-        bits = on_host(self.mask) if is_tensor(self.mask) else np.unpackbits(self.mask)
-        inside = bits.ravel()[: whole.size].reshape(whole.shape)
+        inside = on_host(self.mask) == 255
         whole = np.where(inside, whole.clip(ABOVE, 1), whole.clip(0, BELOW))
         if self.known is not None:
             whole[self.known] = 1

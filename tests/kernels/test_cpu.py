@@ -153,7 +153,7 @@ def test_a_settled_frame_is_one_compiled_call(monkeypatch):
     assert calls == [run]
 
 
-def test_a_frame_allocates_only_its_mask_and_a_packed_copy():
+def test_a_frame_allocates_only_its_mask():
     frames = walking(70)
     subtractor = prost.BackgroundSubtractor(backend="cpu", ghost_frames=1000)  # sought with NumPy
     for frame in frames[:60]:
@@ -163,7 +163,7 @@ def test_a_frame_allocates_only_its_mask_and_a_packed_copy():
         subtractor.apply(frame)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < frames[0][..., 0].nbytes * (1 + 2 / 8) + 10_000  # the last copy is still there
+    assert peak < frames[0][..., 0].nbytes + 10_000
 
 
 def test_compiling_is_announced_once_and_cached(tmp_path):
