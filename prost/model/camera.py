@@ -22,6 +22,7 @@ from prost.model.cells import Cells
 
 REST = 60.0  # 30ths of a second without moving, after which the camera counts as fixed again
 MARGIN = 0.03  # of the width: so much of a frame may lie outside the model before it is moved
+JOLT = 0.75  # cells; a passing lorry moves a fixed camera by less, which is not worth following
 SWAY = 3.0  # cells by which trees and water can seem to move the picture
 RIGID = 0.12  # a larger `Landmarks.deformation` is that of waves: cameras measure 0.02 to 0.1
 RENEW = 8  # fits for which one set of landmarks serves
@@ -98,7 +99,7 @@ class Camera:
         self.rest, self.uses = self.rest + min(pace, REST / 6), self.uses + 1  # six frames at least
         self.lost = self.moving and not share
         self.jumped += self.jumped > 0
-        if away > STILL:
+        if away > (JOLT if resting else STILL):
             self.anchor, self.rest, self.jumped = found, 0.0, int(resting and away > 3 * STILL)
 
     def recentre(self) -> np.ndarray | None:

@@ -6,6 +6,7 @@ import pytest
 
 from prost import BackgroundSubtractor
 from prost.model import camera, memory
+from prost.subtractor import frame_details
 from tests.scenes import BLUE, HEIGHT, WIDTH, box, painted, run, shoot, texture, walker
 
 WORLD = texture(height=400, width=900)
@@ -244,3 +245,9 @@ def test_tiny_frames_and_wild_jumps_do_no_harm(shape, mode):
         frame = WORLD[top : top + shape[0], left : left + shape[1]].astype(np.uint8)
         assert subtractor.apply(frame if shape[2:] else frame[..., 0]).shape == shape[:2]
     assert subtractor.getBackgroundImage().shape == shape
+
+
+def test_a_jolt_of_under_a_cell_is_not_followed():
+    result = run(filmed(lambda time: view(down=0.6 * (30 <= time < 33))), 40)
+    assert not frame_details(result.subtractor).followed
+    assert result.f_measure() > 0.95
