@@ -175,8 +175,8 @@ class Model:
 
     def _tune(self, learning_rate: float) -> Tuning:
         scene = self.grid, self.scale, self.statistics
-        timing = self.age, learning_rate, self.clock.interval
-        return tune(self.settings, *scene, *timing, self.changes.coverage)
+        coverage = self.changes.coverage if learning_rate else 0.0  # frozen, it would be stale
+        return tune(self.settings, *scene, self.age, learning_rate, self.clock.interval, coverage)
 
     def _run_stages(
         self, image: Array, state: State, tuning: Tuning, hints: np.ndarray | None, learns: bool

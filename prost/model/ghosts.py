@@ -79,10 +79,8 @@ def _evidence(
         _size(each.take(inside, 1) - each.take(outside, 1))
         for each in (cells.get(name).reshape(3, -1) for name in ("frame", "background"))
     )
-    sure, faint = (
-        cells.get("confirmed").take(own) >= CONFIRMED,
-        size.take(inside) < FAINT * contrast,
-    )
+    sure = cells.get("confirmed").take(own) >= CONFIRMED
+    faint = size.take(inside) < FAINT * contrast
     noise = np.minimum(STILL_NOISE * contrast, size.take(inside) / 4)
     margin = np.where(sure, RATIO[1] - 1, RATIO[0] - 1) * now + noise
     evidence = (then - now - margin * (sure | ~faint)) / (then + now + noise + 1e-9)
