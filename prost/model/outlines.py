@@ -39,7 +39,7 @@ class Refiner:
         probability = download(cells.stages.probability).reshape(coarse.rows, coarse.columns)
         core = cv2.erode((probability > 0.5).view(np.uint8), SQUARE)
         # In finer cells, the margin that the network adds would be a large part of a small object.
-        core &= cv2.dilate(cv2.erode(core, SQUARE), SQUARE, iterations=4)
+        core = cv2.min(core, cv2.dilate(cv2.erode(core, SQUARE), SQUARE, iterations=4))
         if not core.any():
             return mask
         grid, stages, state = self._fine
