@@ -51,11 +51,12 @@ class VideoFile(FileSource):
             path = None if self.path == STANDARD_INPUT else self.path
             decoder = Decoder(path, container, stream, self._fault, tap)
             start = 0 if retimed else self.reading.start  # skipping goes by the timestamps
-            with closing(decoder.frames(start, self.frame_rate, self._gap)) as decoded:
+            # Without timestamps, a frame that is not decoded would shorten the time.
+            may_skip = has_times(container) and not retimed and container.format.name != "avi"
+            gap = self._gap if may_skip else None
+            with closing(decoder.frames(start, self.frame_rate, gap)) as decoded:
                 stamped = self._retimed(decoded) if retimed else self._stamped(decoded)
                 frames = self._with_packets(timed(stamped, self._clock_jumped), tap)
-                # Without timestamps, a frame that is not decoded would shorten the time.
-                may_skip = has_times(container) and not retimed and container.format.name != "avi"
                 frames = self._skimmed(self._thinned(frames), stream if may_skip else None)
                 yield from self._converted(frames, stream)
             if decoder.started_late:

@@ -62,7 +62,7 @@ class Decoder:
         codec.thread_type = "SLICE" if codec.name == "hevc" else "AUTO"
 
     def frames(
-        self, start: float = 0, frame_rate: float = 1, gap: Callable[[], float] = lambda: 0
+        self, start: float = 0, frame_rate: float = 1, gap: Callable[[], float] | None = None
     ) -> Generator[tuple[av.VideoFrame | None, float | None, float], None, None]:
         """Each frame with its timestamp, if any, and its duration or 0, in seconds.
 
@@ -92,8 +92,8 @@ class Decoder:
                 self._skipping = False
                 packets = chain(kept, packets)
             thinner = Thinner()
-            if tick and codec_name(self._codec) == "h264" and not (self._is_avi or self._tap):
-                packets = self._thinned(packets, thinner, lambda: gap() / tick)
+            if gap and tick and codec_name(self._codec) == "h264" and not self._tap:
+                packets = self._thinned(packets, thinner, gap, tick)
             for frame in self._decode(packets):
                 duration = getattr(frame, "duration", self._step) or 0
                 for ticks in thinner.skipped_before(frame):
@@ -105,10 +105,10 @@ class Decoder:
             self._fault()
 
     def _thinned(
-        self, packets: Iterator[av.Packet], thinner: Thinner, gap: Callable[[], float]
+        self, packets: Iterator[av.Packet], thinner: Thinner, gap: Callable[[], float], tick: float
     ) -> Iterator[av.Packet]:
         for packet in packets:
-            if longest := gap():
+            if longest := gap() / tick:
                 spared = thinner.spares(packet, longest)
                 self._codec.skip_frame = "NONREF" if spared else "DEFAULT"
             yield packet

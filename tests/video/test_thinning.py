@@ -48,3 +48,10 @@ def test_about_half_of_a_pyramid_of_b_frames_is_not_decoded(tmp_path):
     assert stamps == pytest.approx(np.arange(60) / 25)
     assert 25 <= pictures.count(None) <= 30
     assert not any(a is None and b is None for a, b in itertools.pairwise(pictures))
+
+
+def test_a_scan_at_a_given_slow_rate_loses_no_frame(tmp_path):
+    path = with_b_frames(tmp_path / "a.mp4", 3)
+    with open_source(path, frame_rate=5, reading=Reading(retime=True)) as source:
+        source.scan(Scan(*source.frame_shape[1::-1], 0.065))
+        assert [frame.index for frame in source] == list(range(60))
